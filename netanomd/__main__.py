@@ -1,0 +1,3 @@
+from netanomd.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""From SNMP counters, or a rates file, to polls."""

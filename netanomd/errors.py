@@ -1,0 +1,19 @@
+"""The two ways a command fails. Each message is written for the operator and needs no traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(Exception):
+    """A file or an argument is wrong. The message names the place and the cause, one problem a line."""
+
+
+class RunError(Exception):
+    """The input was fine, but the work could not be done."""
+
+
+def suggestion(word: str, choices: Iterable[str], count: int = 1) -> str:
+    """The tail of a message about a misspelt word; empty if nothing is near."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    nearest = [repr(by_folded[match]) for match in get_close_matches(word.casefold(), by_folded, count, 0.5)]
+    return f"; did you mean {' or '.join(nearest)}?" if nearest else ""

@@ -1,0 +1,94 @@
+"""Text from files and routers in, safe text out."""
+
+import codecs
+import unicodedata
+from pathlib import Path
+
+from netanomd.errors import InputError
+
+MAX_FILE_BYTES = 1 << 30
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+
+
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+    """The file's text with plain newlines, whichever editor or spreadsheet saved it."""
+    data = bytearray()
+    try:
+        with path.open("rb") as file:
+            while len(data) <= limit and (block := file.read(1 << 20)):
+                data += block
+    except OSError as error:
+        raise InputError(f"{path}: cannot read it: {error.strerror}") from None
+    if len(data) > limit:
+        raise InputError(f"{path}: larger than the limit of {limit >> 20} MiB")
+    try:
+        text = _decode(bytes(data))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not valid {error.encoding}; save it as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{path}: not a text file")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    head = data[:64]
+    for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
+        if zeros.count(0) > len(head) // 3:
+            return data.decode(encoding)
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252")
+
+
+def clean_name(name: str) -> str:
+    """One spelling for names that look the same."""
+    return unicodedata.normalize("NFC", name).strip()
+
+
+def decode_name(raw: bytes) -> str:
+    """A name as an agent sends it: perhaps not UTF-8, perhaps ending in NUL."""
+    raw = raw.rstrip(b"\0")
+    try:
+        return clean_name(raw.decode())
+    except UnicodeDecodeError:
+        return clean_name(raw.decode("latin-1"))
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelt out, so that it cannot start a line or steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def spreadsheet_safe(text: str) -> str:
+    """A CSV cell that a spreadsheet shows as text and does not run as a formula."""
+    text = printable(text)
+    return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def without_spreadsheet_guard(cell: str) -> str:
+    """Undoes `spreadsheet_safe`, so that our own CSV files read back."""
+    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(names: list[str], shown: int = 5) -> str:
+    """A list short enough for one line."""
+    rest = len(names) - shown
+    return ", ".join(names[:shown]) + (f" and {rest:,} more" if rest > 0 else "")

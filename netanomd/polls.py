@@ -1,0 +1,64 @@
+"""One poll of the whole network: what every source produces and the pipeline consumes."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Reason(IntEnum):
+    """Where a sample came from, or why there is none. The numbers are stored: never reuse one."""
+
+    MEASURED = 0
+    STAND_IN = 1
+    LINK_DOWN = 2
+    MISSING = 3
+    NOT_POLLED = 4
+    TIMEOUT = 5
+    BAD_CREDENTIALS = 6
+    AGENT_ERROR = 7
+    UNKNOWN_ADDRESS = 8
+    UNKNOWN_INTERFACE = 9
+    NO_COUNTER = 10
+    NO_BASELINE = 11
+    AGENT_RESTARTED = 12
+    COUNTER_RESET = 13
+    RENUMBERED = 14
+    WIDTH_CHANGED = 15
+    AMBIGUOUS_WRAP = 16
+    MISTIMED = 17
+    IMPOSSIBLE_RATE = 18
+    BUNDLE_MEMBER = 19
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", "-")
+
+
+@dataclass(frozen=True)
+class Poll:
+    """Each array has one entry per row of R."""
+
+    time: int  # the end of the interval
+    rates: NDArray[np.float32]  # bit/s, NaN where Ω = 0; as narrow as on disk, so that a replay sees the same
+    reasons: NDArray[np.uint8]
+
+    @classmethod
+    def from_rates(cls, time: int, rates: NDArray[np.floating], down: NDArray[np.bool_] | None = None) -> Self:
+        """For sources that do not know why a sample is missing."""
+        reasons = np.where(np.isnan(rates), Reason.MISSING, Reason.MEASURED).astype(np.uint8)
+        rates = rates.astype(np.float32)
+        if down is not None:
+            reasons[down], rates[down] = Reason.LINK_DOWN, np.nan
+        return cls(time, rates, reasons)
+
+    @property
+    def observed(self) -> NDArray[np.bool_]:
+        """Ω."""
+        return np.isfinite(self.rates)
+
+    @property
+    def down(self) -> NDArray[np.bool_]:
+        return np.equal(self.reasons, Reason.LINK_DOWN.value)

@@ -1,0 +1,1 @@
+"""From a topology file to the sparse routing matrix R."""

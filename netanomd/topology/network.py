@@ -1,0 +1,130 @@
+"""The rows and columns of R: what is measured, and which flows could explain it."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+from scipy.sparse import csc_array, vstack
+
+from netanomd.errors import InputError
+from netanomd.topology.files import read_flows, read_topology
+from netanomd.topology.graph import Topology, pair_name
+from netanomd.topology.routing import Indices, route
+
+MAX_FLOWS = 2_000_000
+
+
+@dataclass(frozen=True)
+class ExtraRow:
+    """A measurement beside the links: what enters at a router, what leaves at one, or one flow's own counter."""
+
+    source: str | None = None
+    destination: str | None = None
+
+    @property
+    def name(self) -> str:
+        if self.source is not None and self.destination is not None:
+            return f"flow:{pair_name(self.source, self.destination)}"
+        return f"in:{self.source}" if self.source is not None else f"out:{self.destination}"
+
+    @classmethod
+    def edge(cls, direction: Literal["in", "out"], router: str) -> "ExtraRow":
+        return cls(source=router) if direction == "in" else cls(destination=router)
+
+
+class Network:
+    """Rows are the topology's links, then the extra rows. Columns are flows."""
+
+    def __init__(
+        self, topology: Topology, sources: Indices, destinations: Indices, extra_rows: Iterable[ExtraRow] = ()
+    ) -> None:
+        self.topology = topology
+        self.sources, self.destinations = sources, destinations  # per flow, as indices of topology.routers
+        self.extra_rows = tuple(extra_rows)
+        self.rows = topology.link_names + tuple(row.name for row in self.extra_rows)
+
+    @classmethod
+    def of(
+        cls, topology: Topology, flows: Sequence[tuple[str, str]] | None = None, transit_only: Collection[str] = ()
+    ) -> "Network":
+        """With the given flows or else all pairs, less those that start or end at a transit-only router."""
+        for router in transit_only:
+            if cause := topology.unknown_router(router):
+                raise InputError(f"transit-only routers: {cause}")
+        endpoint = np.array([router not in transit_only for router in topology.routers])
+        count = len(flows) if flows is not None else int(endpoint.sum() * (endpoint.sum() - 1))
+        if count > MAX_FLOWS:
+            raise InputError(
+                f"{count:,} flows are more than the limit of {MAX_FLOWS:,}; list the pairs that carry traffic in a "
+                "flows file, or mark the routers where none enters or leaves as transit only"
+            )
+        if flows is None:
+            ends = np.flatnonzero(endpoint)
+            sources, destinations = np.repeat(ends, len(ends)), np.tile(ends, len(ends))
+        else:
+            sources, destinations = np.array([[topology.router_index[end] for end in flow] for flow in flows]).T
+        kept = (sources != destinations) & endpoint[sources] & endpoint[destinations]
+        if not kept.any():
+            raise InputError("no flow is left: at least two routers must not be transit only")
+        return cls(topology, sources[kept], destinations[kept])
+
+    def with_rows(self, extra_rows: Iterable[ExtraRow]) -> "Network":
+        return Network(self.topology, self.sources, self.destinations, extra_rows)
+
+    @property
+    def flow_count(self) -> int:
+        return len(self.sources)
+
+    def flow_ends(self, flow: int) -> tuple[str, str]:
+        return self.topology.routers[self.sources[flow]], self.topology.routers[self.destinations[flow]]
+
+    def find_flow(self, source: str, destination: str) -> int | None:
+        index = self.topology.router_index
+        found = np.flatnonzero((self.sources == index.get(source)) & (self.destinations == index.get(destination)))
+        return int(found[0]) if len(found) else None
+
+    @cached_property
+    def intact_routing(self) -> csc_array:
+        """R with every link up."""
+        return self._build_routing(frozenset())
+
+    def routing(self, down: frozenset[int] = frozenset()) -> csc_array:
+        """R once the IGP has routed around these links."""
+        return self._build_routing(down) if down else self.intact_routing
+
+    def _build_routing(self, down: frozenset[int]) -> csc_array:
+        links = route(self.topology, self.sources, self.destinations, down)
+        if not self.extra_rows:
+            return links
+        index = self.topology.router_index
+        arrives = np.diff(links.indptr) > 0
+        members = []
+        for row in self.extra_rows:
+            counted = np.ones(self.flow_count, dtype=bool) if row.source is None else self.sources == index[row.source]
+            if row.destination is not None:
+                counted &= arrives & (self.destinations == index[row.destination])
+            members.append(np.flatnonzero(counted))
+        rows = np.repeat(np.arange(len(members)), [len(flows) for flows in members])
+        extra = csc_array((np.ones(len(rows)), (rows, np.concatenate(members))), shape=(len(members), self.flow_count))
+        return csc_array(vstack([links, extra], format="csc"))
+
+    def path(self, routing: csc_array, flow: int) -> list[tuple[int, float]]:
+        """The flow's links with its share on each, ordered so that no link comes before one that feeds it."""
+        span = slice(routing.indptr[flow], routing.indptr[flow + 1])
+        links = self.topology.links
+        shares = {int(row): float(x) for row, x in zip(routing.indices[span], routing.data[span], strict=True)}
+        waiting = [row for row in sorted(shares) if row < len(links)]
+        ordered: list[int] = []
+        while waiting:
+            fed_later = {links[row].target for row in waiting}
+            ordered += [row for row in waiting if links[row].source not in fed_later]
+            waiting = [row for row in waiting if links[row].source in fed_later]
+        return [(row, shares[row]) for row in ordered]
+
+
+def load_network(topology_file: Path, flows_file: Path | None = None, transit_only: Collection[str] = ()) -> Network:
+    topology = read_topology(topology_file)
+    return Network.of(topology, read_flows(flows_file, topology) if flows_file else None, transit_only)
