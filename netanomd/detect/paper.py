@@ -1,0 +1,78 @@
+"""Algorithm 2 as published (`method = "paper"`), with its misprints mended as docs/method.md lists them.
+
+It treats all links as equally noisy, has no notion of a link that drops everything, cannot say how sure it is, and
+learns a slow anomaly as normal. It is here as the reference; `robust` is the one to run a network on.
+"""
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from netanomd.detect.findings import FlowFinding, Layout, Verdict
+from netanomd.detect.lasso import dense_if_small, solve_lasso
+from netanomd.detect.state import Floats, Learner
+from netanomd.detect.tracker import HankelTracker
+from netanomd.detect.window import Window
+
+SPARSITY = 0.1  # μ_s as a share of the largest residual: the paper's value for real traffic
+THRESHOLD = 0.2  # δ_v in typical link loads: lower finds smaller anomalies, and more false ones
+LEARNING_WINDOWS = 2  # one to fill the window, one for the factors to settle on it
+UNIT_MEMORY_WINDOWS = 7  # the unit follows growth, but not the daily rhythm
+
+
+class PaperDetector(Learner):
+    LEARNED = ("tracker", "window", "unit", "polls")
+
+    def __init__(self, layout: Layout, window: int, sensitivity: float = 1.0, min_size: float | None = None) -> None:
+        rows = layout.routing.shape[0]
+        self.tracker = HankelTracker(rows, window)
+        self.window = Window(rows, window)  # Z = Y − V_R, in bit/s
+        self.unit = 0.0  # a typical link load, in bit/s
+        self.polls = 0
+        self._length, self._link_count = window, layout.link_count
+        self._threshold, self._min_size = THRESHOLD / sensitivity, min_size
+        self.reroute(layout.routing)
+
+    @property
+    def polls_to_learn(self) -> int:
+        return max(LEARNING_WINDOWS * self._length - self.polls, 0)
+
+    def reroute(self, routing: csc_array) -> None:
+        self._routing = dense_if_small(routing)
+
+    def step(self, rates: Floats, time: int) -> Verdict:
+        self.window.push(rates)
+        observed = np.isfinite(rates)
+        if not observed.any():
+            return Verdict()
+        learning = self.polls_to_learn > 0
+        self.polls += 1
+        self._follow_unit(rates)
+        if not self.unit:
+            return Verdict()
+        if self.tracker.collapsed:
+            self.tracker.start_over()
+
+        loads, mask = self.window.loads / self.unit, self.window.mask
+        self.tracker.update_b(loads, mask)  # step 1
+        verdict = Verdict()
+        if not learning:
+            q = (loads[:, -1] - self.tracker.newest_column())[observed]
+            v = solve_lasso(self._routing[observed], q, SPARSITY * np.abs(q).max())  # step 2
+            threshold = self._threshold if self._min_size is None else self._min_size / self.unit
+            flagged = np.abs(v) > threshold  # step 3
+            # Only flagged flows are taken out: all of R v would hide the model's own error from it.
+            self.window.replace_newest(rates - self._routing @ (v * flagged) * self.unit)
+            loads[:, -1] = self.window.loads[:, -1] / self.unit
+            findings = [FlowFinding(int(flow), float(v[flow] * self.unit)) for flow in np.flatnonzero(flagged)]
+            verdict = Verdict(findings, scores=np.abs(v), typical_load=self.unit)
+        self.tracker.update_c(loads, mask)  # step 4
+        self.tracker.update_a(loads, mask)  # step 5
+        return verdict
+
+    def _follow_unit(self, rates: Floats) -> None:
+        links = rates[: self._link_count]
+        links = links[np.isfinite(links)]
+        if len(links):
+            # Bounded, so that one corrupt sample cannot deafen the detector for weeks.
+            load = min(float(links.mean()), 10 * self.unit or np.inf)
+            self.unit += (load - self.unit) / min(self.polls, UNIT_MEMORY_WINDOWS * self._length)

@@ -1,0 +1,23 @@
+"""The newest frontal slice of the Hankel tensor: the last W polls of every link."""
+
+import numpy as np
+
+from netanomd.detect.state import Floats, Learner
+
+
+class Window(Learner):
+    LEARNED = ("loads", "mask")
+
+    def __init__(self, rows: int, length: int) -> None:
+        self.loads = np.zeros((rows, length))  # L × W, newest last, 0 where the mask is 0
+        self.mask = np.zeros((rows, length))  # Ω, as floats for the matrix products
+
+    def push(self, column: Floats) -> None:
+        self.loads[:, :-1] = self.loads[:, 1:]
+        self.mask[:, :-1] = self.mask[:, 1:]
+        self.replace_newest(column)
+
+    def replace_newest(self, column: Floats) -> None:
+        observed = np.isfinite(column)
+        self.loads[:, -1] = np.where(observed, column, 0)
+        self.mask[:, -1] = observed
