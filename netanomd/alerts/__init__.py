@@ -1,0 +1,1 @@
+"""From findings at single polls to alerts that open, update and resolve."""

@@ -1,0 +1,220 @@
+"""The open alerts, and how each poll changes them."""
+
+from collections.abc import Iterable, Iterator
+from copy import deepcopy
+from dataclasses import dataclass, replace
+
+from scipy.sparse import csc_array
+
+from netanomd.alerts import grouping
+from netanomd.alerts.grouping import Sighting
+from netanomd.alerts.records import Alert, AlertFlow, Change, Event, Kind, Resolution, Rival
+from netanomd.alerts.severity import severity_of
+from netanomd.detect.findings import FlowFinding, Verdict
+from netanomd.detect.state import Mask
+from netanomd.topology.network import Network
+
+TOGETHER_POLLS = 2  # flows that rise within this many polls of each other rose together
+GROWTH_WORTH_A_MESSAGE = 1.5
+UNOBSERVED_POLLS = 72  # an alert whose links say nothing for this long is closed: six hours at five minutes
+MOST_FLOWS_PER_LOSS = 20  # the largest are listed; the alert's peak counts them all
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The network at one poll."""
+
+    time: int
+    routing: csc_array
+    observed: Mask
+    down: frozenset[int]
+
+
+class AlertBook:
+    def __init__(
+        self, network: Network, interval: int, resolve_after: int, open_alerts: Iterable[Alert] = (), next_id: int = 1
+    ) -> None:
+        self.open = {alert.id: alert for alert in open_alerts}
+        self.next_id = next_id
+        self._network, self._interval, self._resolve_after = network, interval, resolve_after
+        self._link_index = {name: index for index, name in enumerate(network.topology.link_names)}
+
+    def record(self, scene: Scene, verdict: Verdict) -> list[Change]:
+        """Every alert that this poll opened, altered or resolved, as a copy that later polls leave alone."""
+        changes = [self._resolve(alert, scene.time, Resolution.UNOBSERVED) for alert in self._stale(scene.time)]
+        before = {alert.id: _headline(alert) for alert in self.open.values()}
+        self._record_down_links(scene)
+        self._record_losses(scene, verdict)
+        self._record_flows(scene, verdict)
+        for alert in list(self.open.values()):
+            if alert.last_seen == scene.time:
+                alert.severity = max(alert.severity, severity_of(alert, verdict.typical_load), key=lambda s: s.rank)
+                changes.append(self._announce(alert, before.get(alert.id)))
+                if self._accepted(alert, verdict):
+                    changes.append(self._resolve(alert, scene.time, Resolution.ACCEPTED))
+            elif change := self._record_absence(alert, scene):
+                changes.append(change)
+        return changes
+
+    def _stale(self, time: int) -> list[Alert]:
+        limit = (UNOBSERVED_POLLS + self._resolve_after) * self._interval
+        return [alert for alert in self.open.values() if time - alert.last_seen > limit]
+
+    def _record_down_links(self, scene: Scene) -> None:
+        for link in sorted(scene.down):
+            self._link_alert(Kind.LINK_DOWN, link, scene).last_seen = scene.time
+
+    def _record_losses(self, scene: Scene, verdict: Verdict) -> None:
+        lost: dict[int, list[Sighting]] = {}
+        for loss in verdict.losses:
+            alert = self._link_alert(Kind.LINK_LOSS, loss.link, scene)
+            alert.confidence = max(alert.confidence or 0, round(loss.confidence, 3))
+            sightings = [Sighting(flow, self._network.flow_ends(flow), size) for flow, size in loss.sizes.items()]
+            lost.setdefault(alert.id, []).extend(sightings)
+        for alert_id, sightings in lost.items():
+            sightings.sort(key=lambda sighting: sighting.size)
+            total = sum(sighting.size for sighting in sightings)
+            self._extend(self.open[alert_id], sightings[:MOST_FLOWS_PER_LOSS], scene, total)
+
+    def _link_alert(self, kind: Kind, link: int, scene: Scene) -> Alert:
+        """Both directions of a link share one alert."""
+        topology = self._network.topology
+        name = topology.link_names[link]
+        either = {name, topology.link_names[topology.reverse.get(link, link)]}
+        alert = next((a for a in self.open.values() if a.kind is kind and either & set(a.links)), None)
+        alert = alert or self._open(kind, scene.time)
+        if name not in alert.links:
+            alert.links.append(name)
+            self._list_routers(alert)
+        alert.quiet_polls = 0 if kind is Kind.LINK_DOWN else alert.quiet_polls
+        return alert
+
+    def _record_flows(self, scene: Scene, verdict: Verdict) -> None:
+        candidates = [alert for alert in self.open.values() if alert.kind in grouping.FLOW_KINDS]
+        sightings = [self._sighting(finding) for finding in verdict.flows]
+        seen_now = {sighting.ends for sighting in sightings}
+        assigned: dict[int, list[Sighting]] = {}
+        unassigned = []
+        for sighting in sightings:
+            if match := self._continuation(candidates, sighting, seen_now):
+                assigned.setdefault(match[0].id, []).append(match[1])
+                seen_now.add(match[1].ends)
+            else:
+                unassigned.append(sighting)
+        together_since = scene.time - TOGETHER_POLLS * self._interval
+        for incident in grouping.into_incidents(unassigned):
+            fitting = (a for a in candidates if grouping.widens(a, incident, together_since))
+            alert = next(fitting, None) or self._open(Kind.FLOW, scene.time)
+            alert.flows += [AlertFlow(*sighting.ends) for sighting in incident]
+            assigned.setdefault(alert.id, []).extend(incident)
+        for alert_id, its_sightings in assigned.items():
+            alert = self.open[alert_id]
+            self._extend(alert, its_sightings, scene, sum(sighting.size for sighting in its_sightings))
+            alert.kind = grouping.kind_of([flow.ends for flow in alert.flows]) or alert.kind
+            alert.creeping |= any(sighting.creeping for sighting in its_sightings)
+            if sure := [(abs(f.peak_bps), f.confidence) for f in alert.flows if f.confidence is not None]:
+                alert.confidence = round(sum(size * c for size, c in sure) / max(sum(size for size, _ in sure), 1), 3)
+
+    def _continuation(
+        self, candidates: list[Alert], sighting: Sighting, seen_now: set[tuple[str, str]]
+    ) -> tuple[Alert, Sighting] | None:
+        """The open alert that the sighting continues, and the sighting under the name that the alert now has."""
+        for alert in candidates:
+            if grouping.entry_for(alert, sighting):
+                return alert, sighting
+        for alert in candidates:
+            if not (entry := grouping.mistaken_entry(alert, sighting, seen_now)):
+                continue
+            renamed = [sighting.ends if flow is entry else flow.ends for flow in alert.flows]
+            if (sighting.confidence or 0) > (entry.confidence or 0) and grouping.kind_of(renamed):
+                (entry.source, entry.destination), entry.path = sighting.ends, []
+                return alert, sighting
+            if (flow := self._network.find_flow(*entry.ends)) is not None:
+                return alert, Sighting(flow, entry.ends, sighting.size, entry.confidence, entry.rivals)
+        return None
+
+    def _sighting(self, finding: FlowFinding) -> Sighting:
+        ends = self._network.flow_ends
+        rivals = [Rival(*ends(flow), round(chance, 3)) for flow, chance in finding.rivals.items()]
+        confidence = None if finding.confidence is None else round(finding.confidence, 3)
+        return Sighting(finding.flow, ends(finding.flow), finding.size, confidence, rivals, finding.creeping)
+
+    def _extend(self, alert: Alert, sightings: list[Sighting], scene: Scene, total: float) -> None:
+        # Polls that were lost between two sightings count as anomalous; those seen to be normal do not.
+        bridged = max(scene.time - alert.last_seen - alert.quiet_polls * self._interval, self._interval)
+        for sighting in sightings:
+            entry = next((flow for flow in alert.flows if flow.ends == sighting.ends), None)
+            if entry is None:
+                alert.flows.append(entry := AlertFlow(*sighting.ends))
+            entry.excess_bytes += round(sighting.size * (bridged if entry.peak_bps else self._interval) / 8)
+            if abs(sighting.size) > abs(entry.peak_bps) or not entry.path:
+                entry.peak_bps = max(entry.peak_bps, round(sighting.size), key=abs)
+                entry.path = [self._network.rows[link] for link, _ in self._network.path(scene.routing, sighting.flow)]
+            if (sighting.confidence or 0) >= (entry.confidence or 0):
+                entry.confidence, entry.rivals = sighting.confidence, sighting.rivals
+        alert.flows.sort(key=lambda flow: -abs(flow.peak_bps))
+        alert.peak_bps = max(alert.peak_bps, round(total), key=abs)
+        alert.last_seen, alert.quiet_polls = scene.time, 0
+        self._list_routers(alert)
+
+    def _list_routers(self, alert: Alert) -> None:
+        names = alert.links + [name for flow in alert.flows for name in flow.path]
+        links = [self._network.topology.links[self._link_index[name]] for name in names if name in self._link_index]
+        ends = [flow.ends for flow in alert.flows] + [(link.source, link.target) for link in links]
+        alert.routers = sorted({router for pair in ends for router in pair})
+
+    def _open(self, kind: Kind, time: int) -> Alert:
+        alert = self.open[self.next_id] = Alert(self.next_id, kind, start=time, last_seen=time)
+        self.next_id += 1
+        return alert
+
+    def _announce(self, alert: Alert, headline_before: object) -> Change:
+        event: Event | None = None
+        if headline_before is None:
+            event = "opened"
+        elif headline_before != _headline(alert) or abs(alert.peak_bps) > GROWTH_WORTH_A_MESSAGE * alert.announced_bps:
+            event = "updated"
+        if event:
+            alert.announced_bps = abs(alert.peak_bps)
+        return Change(deepcopy(alert), event)
+
+    def _accepted(self, alert: Alert, verdict: Verdict) -> bool:
+        if alert.kind is Kind.LINK_LOSS:
+            return any(self._link_index.get(name) in verdict.accepted_links for name in alert.links)
+        if not verdict.accepted_flows or alert.kind is Kind.LINK_DOWN:
+            return False
+        its_flows = {self._network.find_flow(*flow.ends) for flow in alert.flows}
+        return bool(its_flows & verdict.accepted_flows) and not any(
+            finding.flow in its_flows - verdict.accepted_flows for finding in verdict.flows
+        )
+
+    def _record_absence(self, alert: Alert, scene: Scene) -> Change | None:
+        rows = list(self._rows_of(alert, scene.routing))
+        if not rows:
+            return self._resolve(alert, scene.time, Resolution.RECONFIGURED)
+        # A link that is no longer down is known to be up; for traffic, only a sample can say that it is over.
+        if alert.kind is not Kind.LINK_DOWN and not (scene.observed[rows].any() or scene.down.intersection(rows)):
+            return None
+        alert.quiet_polls += 1
+        if alert.quiet_polls >= self._resolve_after:
+            return self._resolve(alert, scene.time, Resolution.ENDED)
+        return Change(deepcopy(alert), None)
+
+    def _rows_of(self, alert: Alert, routing: csc_array) -> Iterator[int]:
+        if alert.links and not any(name in self._link_index for name in alert.links):
+            return
+        yield from (self._link_index[name] for name in alert.links if name in self._link_index)
+        for entry in alert.flows:
+            if (flow := self._network.find_flow(*entry.ends)) is not None:
+                rows = routing.indices[routing.indptr[flow] : routing.indptr[flow + 1]].tolist()
+                # A flow that has lost its last path is judged by the one it had.
+                yield from rows or (self._link_index[name] for name in entry.path if name in self._link_index)
+
+    def _resolve(self, alert: Alert, time: int, resolution: Resolution) -> Change:
+        return Change(replace(self.open.pop(alert.id), resolved_at=time, resolution=resolution), "resolved")
+
+
+def _headline(alert: Alert) -> object:
+    """What an operator would want to hear about again if it changed."""
+    flows = set() if alert.links else {flow.ends for flow in alert.flows}
+    return alert.kind, alert.severity, flows, set(alert.links)

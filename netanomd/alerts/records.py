@@ -1,0 +1,134 @@
+"""An alert, as it is stored, sent and shown."""
+
+from dataclasses import asdict, dataclass, field
+from enum import StrEnum
+from typing import Any, Literal, Self
+
+from netanomd.formats.text import counted
+from netanomd.formats.times import format_time
+
+
+class Kind(StrEnum):
+    FLOW = "flow"
+    FAN_IN = "fan-in"
+    FAN_OUT = "fan-out"
+    LINK_LOSS = "link-loss"
+    LINK_DOWN = "link-down"
+
+
+class Severity(StrEnum):
+    INFO = "info"
+    WARNING = "warning"
+    CRITICAL = "critical"
+
+    @property
+    def rank(self) -> int:
+        return list(Severity).index(self)
+
+
+class Resolution(StrEnum):
+    ENDED = "ended"
+    ACCEPTED = "accepted"  # it lasted so long that it is the new normal
+    UNOBSERVED = "unobserved"  # nothing was heard of its links for too long
+    RECONFIGURED = "reconfigured"  # its flow or link is no longer in the network
+
+
+@dataclass
+class Rival:
+    source: str
+    destination: str
+    probability: float
+
+
+@dataclass
+class AlertFlow:
+    source: str
+    destination: str
+    peak_bps: int = 0  # signed
+    excess_bytes: int = 0  # signed, summed over the polls at which it was seen
+    path: list[str] = field(default_factory=list)  # link names, as routed at the peak
+    confidence: float | None = None
+    rivals: list[Rival] = field(default_factory=list)
+
+    @property
+    def ends(self) -> tuple[str, str]:
+        return self.source, self.destination
+
+
+@dataclass
+class Alert:
+    id: int
+    kind: Kind
+    start: int  # the first anomalous poll
+    last_seen: int  # and the last
+    severity: Severity = Severity.INFO
+    confidence: float | None = None
+    peak_bps: int = 0  # of all its flows together, signed
+    flows: list[AlertFlow] = field(default_factory=list)  # largest first
+    links: list[str] = field(default_factory=list)  # for link-loss and link-down
+    routers: list[str] = field(default_factory=list)  # every router on its paths and links
+    creeping: bool = False
+    resolved_at: int | None = None
+    resolution: Resolution | None = None
+    quiet_polls: int = 0  # observed and normal, since last_seen
+    announced_bps: int = 0  # the peak when it was last sent
+
+    @property
+    def state(self) -> str:
+        return "open" if self.resolution is None else "resolved"
+
+    @property
+    def excess_bytes(self) -> int:
+        return sum(flow.excess_bytes for flow in self.flows)
+
+    @property
+    def subject(self) -> str:
+        """What it is about, in a few words."""
+        if self.links:
+            return ", ".join(self.links)
+        first = self.flows[0]
+        if self.kind is Kind.FAN_IN:
+            return f"{counted(len(self.flows), 'source')}>{first.destination}"
+        if self.kind is Kind.FAN_OUT:
+            return f"{first.source}>{counted(len(self.flows), 'destination')}"
+        return f"{first.source}>{first.destination}"
+
+    def to_json(self) -> dict[str, Any]:
+        """The public form, described in docs/formats.md."""
+        return {
+            "id": self.id,
+            "kind": self.kind.value,
+            "state": self.state,
+            "severity": self.severity.value,
+            "confidence": self.confidence,
+            "start": format_time(self.start),
+            "last_seen": format_time(self.last_seen),
+            "resolved_at": None if self.resolved_at is None else format_time(self.resolved_at),
+            "resolution": self.resolution and self.resolution.value,
+            "peak_bps": self.peak_bps,
+            "excess_bytes": self.excess_bytes,
+            "creeping": self.creeping,
+            "links": self.links,
+            "flows": [asdict(flow) for flow in self.flows],
+        }
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        """The reverse of `dataclasses.asdict`."""
+        flows = [AlertFlow(**flow | {"rivals": [Rival(**r) for r in flow["rivals"]]}) for flow in fields["flows"]]
+        typed = {
+            "kind": Kind(fields["kind"]),
+            "severity": Severity(fields["severity"]),
+            "resolution": fields["resolution"] and Resolution(fields["resolution"]),
+            "flows": flows,
+        }
+        return cls(**fields | typed)
+
+
+Event = Literal["opened", "updated", "resolved"]
+
+
+@dataclass(frozen=True)
+class Change:
+    alert: Alert
+    event: Event | None  # None for a change that is stored but not worth a message

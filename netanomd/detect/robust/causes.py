@@ -1,0 +1,42 @@
+"""Everything that can move a counter: the columns of R, and some that are no flow."""
+
+import numpy as np
+from scipy.sparse import csc_array, eye_array, hstack
+
+from netanomd.detect.findings import Layout
+from netanomd.detect.lasso import dense, dense_if_small
+from netanomd.detect.state import Floats, Indices
+
+
+class Causes:
+    """L × N: the flows, then traffic that turns around at a router, then each counter going wrong by itself.
+
+    Without the last two, their effects would be blamed on whichever flows fit least badly.
+    """
+
+    def __init__(self, layout: Layout, routing: csc_array) -> None:
+        self.layout, self.routing = layout, routing
+        self.rows, self.flows = routing.shape
+        pairs = np.array(layout.turnarounds, dtype=np.intp).reshape(-1, 2)
+        cells = (pairs.ravel(), np.repeat(np.arange(len(pairs)), 2))
+        turnarounds = csc_array((np.ones(pairs.size), cells), shape=(self.rows, len(pairs)))
+        self.sparse = csc_array(hstack([routing, turnarounds, eye_array(self.rows)], format="csc"))
+        self.matrix = dense_if_small(self.sparse)
+        self.transposed = self.matrix.T
+        self.count: int = self.sparse.shape[1]
+        self.traffic = self.count - self.rows  # the causes before this one are traffic, the rest counters
+        self.by_row = routing.tocsr()
+        self.split_rows = np.zeros(self.rows, dtype=bool)  # where ECMP makes R only an average
+        self.split_rows[routing.indices[routing.data < 1 - 1e-9]] = True
+
+    def columns(self, causes: Indices | list[int]) -> Floats:
+        return dense(self.matrix[:, causes])
+
+    def covariance(self, variances: Floats) -> Floats:
+        """L × L: that of the rows, when the causes vary independently."""
+        return dense((self.matrix * variances) @ self.transposed)
+
+    def flows_over(self, link: int) -> tuple[Indices, Floats]:
+        """The flows, and the share of each that takes the link."""
+        span = slice(self.by_row.indptr[link], self.by_row.indptr[link + 1])
+        return self.by_row.indices[span], self.by_row.data[span]

@@ -1,0 +1,161 @@
+"""ADMM proposes, a search disposes: the few causes that explain a residual best."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netanomd.detect.lasso import Admm, solve_lasso
+from netanomd.detect.robust.evidence import Evidence
+from netanomd.detect.robust.prior import Prior
+from netanomd.detect.state import Floats, Indices
+
+LASSO_PENALTY = 3.0
+LASSO_CANDIDATES = 48
+PROPOSAL = Admm(iterations=20, relative_tolerance=0.02)
+MOST_CAUSES = 40
+DEPENDENT = 1e-6
+USE_LASSO = True
+HUBS_TRIED = 2
+MOVES_TRIED = 3
+
+
+@dataclass
+class Explanation:
+    chosen: Indices
+    sizes: Floats
+    merit: float  # twice the log posterior odds against "nothing happened"
+    # Row i is for each cause in place of chosen[i]; the last row is for each cause in addition.
+    other_sizes: Floats
+    other_merits: Floats
+
+    def chances(self) -> Floats:
+        """Shaped as other_merits: the probability that the place is taken by that cause."""
+        merits = self.other_merits / 2
+        top = np.maximum(merits.max(axis=1, keepdims=True), 0)
+        odds = np.exp(merits - top)
+        chances: Floats = odds / (odds.sum(axis=1, keepdims=True) + np.exp(-top))
+        return chances
+
+
+class Search:
+    def __init__(self, evidence: Evidence, prior: Prior) -> None:
+        self._evidence, self._prior = evidence, prior
+        self._pull, self._precision = evidence.pull, evidence.precision
+        self._least = DEPENDENT * self._precision + 1e-300
+        self._seen: dict[frozenset[int], Explanation | None] = {}
+
+    def best(self, last: list[int]) -> Explanation:
+        nothing = self._explain(frozenset())
+        assert nothing is not None
+        if nothing.other_merits.max() < -6 and not last:
+            return nothing
+        best = self._climb(nothing)
+        starts = [frozenset(last)]
+        if USE_LASSO and len(best.chosen):
+            starts.append(self._lasso())
+        if len(best.chosen) > 1:
+            starts += self._fans(best)
+        for start in starts:
+            if start not in self._seen and (explanation := self._explain(start)):
+                best = max(best, self._climb(explanation), key=lambda e: e.merit)
+        return best
+
+    def _lasso(self) -> frozenset[int]:
+        scale = np.sqrt(self._precision + 1e-300)
+        candidates = np.argsort(-np.abs(self._pull) / scale)[:LASSO_CANDIDATES]
+        columns = self._evidence.white_causes[candidates].T / scale[candidates]
+        penalty = max(LASSO_PENALTY, 0.05 * abs(self._pull[candidates[0]]) / scale[candidates[0]])
+        weights = np.abs(solve_lasso(columns, self._evidence.white_residual, penalty, PROPOSAL))
+        ranked = np.argsort(-weights)[: np.count_nonzero(weights > 1)]
+        return self._independent(candidates[ranked])
+
+    def _independent(self, causes: Indices) -> frozenset[int]:
+        white = self._evidence.white_causes[causes].T
+        if not white.size:
+            return frozenset()
+        left = np.abs(np.linalg.qr(white, mode="r").diagonal()) ** 2
+        causes = causes[: len(left)]
+        return frozenset(causes[left > 1e-3 * self._precision[causes]][:MOST_CAUSES].tolist())
+
+    def _fans(self, best: Explanation) -> list[frozenset[int]]:
+        starts = []
+        rising = best.chosen[best.sizes > 0]
+        fits = []
+        for end in (0, 1):
+            hubs = self._prior.hubs(end)
+            for hub in set(hubs[rising].tolist()):
+                members = np.flatnonzero((hubs == hub) & (self._precision > 0))
+                if len(members) < 2:
+                    continue
+                gram = self._evidence.white_causes[members] @ self._evidence.white_causes[members].T
+                np.einsum("ii->i", gram)[:] *= 1.0001
+                inverse = np.linalg.inv(gram)
+                sizes = inverse @ self._pull[members]
+                clear = sizes > 2 * np.sqrt(np.abs(inverse.diagonal()))
+                if clear.sum() > 1:
+                    fits.append((float(sizes @ self._pull[members]), members[clear]))
+        for _, members in sorted(fits, key=lambda fit: -fit[0])[:HUBS_TRIED]:
+            starts.append(frozenset(members[:MOST_CAUSES].tolist()))
+        return starts
+
+    def _climb(self, current: Explanation) -> Explanation:
+        while True:
+            chosen, count = current.chosen.tolist(), len(current.chosen)
+            places = np.arange(count)
+            held = np.append(current.other_merits[places, current.chosen], 0)
+            gains = current.other_merits - held[:, None]
+            gains[places, current.chosen] = -held[:-1]  # keeping it gains nothing, so this cell stands for dropping it
+            if count >= MOST_CAUSES:
+                gains[-1] = -np.inf
+            for _ in range(MOVES_TRIED):
+                place, cause = divmod(int(gains.argmax()), gains.shape[1])
+                if gains[place, cause] <= 1e-6:
+                    return current
+                gains[place, cause] = -np.inf
+                moved = frozenset(chosen) ^ {cause, *chosen[place : place + 1]}
+                if (explanation := self._explain(moved)) and explanation.merit > current.merit:
+                    current = explanation
+                    break
+            else:
+                return current
+
+    def _explain(self, causes: frozenset[int]) -> Explanation | None:
+        if causes not in self._seen:
+            self._seen[causes] = self._fit(np.array(sorted(causes), dtype=np.intp))
+        return self._seen[causes]
+
+    def _fit(self, chosen: Indices) -> Explanation | None:
+        count = len(chosen)
+        pull, precision = self._pull[None], self._precision[None]
+        sizes, in_fan = np.zeros(0), np.zeros((1, 1))
+        if count:
+            gram = self._evidence.gram(chosen)
+            try:
+                inverse = np.linalg.inv(gram[:, chosen])
+            except np.linalg.LinAlgError:
+                return None
+            own = inverse.diagonal()
+            if not ((own > 0) & (own * self._least[chosen] < 1)).all():
+                return None
+            sizes = inverse @ self._pull[chosen]
+            overlap = np.zeros((count + 1, len(self._pull)))
+            overlap[:count] = inverse @ gram
+            freed = overlap * np.append(1 / own, 0)[:, None]
+            pull = pull - sizes @ gram + freed * np.append(sizes, 0)[:, None]
+            precision = precision - np.einsum("kn,kn->n", overlap[:count], gram) + freed * overlap
+            fellows = self._prior.fellows(chosen, sizes)
+            in_fan = np.tile(fellows.sum(axis=0), (count + 1, 1))
+            in_fan[:count] -= fellows
+        usable = precision > self._least
+        precision = np.where(usable, precision, 1)
+        other_sizes = np.where(usable, pull / precision, 0)
+        merits = np.where(usable, other_sizes * pull + self._prior.log_odds(other_sizes, precision, in_fan), -np.inf)
+        merit = 0.0
+        if count:
+            # Each cause is charged given those before it, so that the first of a fan pays in full.
+            order = np.argsort(-sizes)
+            stepwise = np.linalg.cholesky(gram[order][:, chosen[order]]).diagonal() ** 2
+            earlier = np.triu(fellows[order][:, chosen[order]], 1).sum(axis=0)
+            odds = self._prior.log_odds(sizes[order], stepwise, earlier, chosen[order])
+            merit = float(sizes @ self._pull[chosen] + odds.sum())
+        return Explanation(chosen, sizes, merit, other_sizes, merits)

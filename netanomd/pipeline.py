@@ -1,0 +1,102 @@
+"""One poll through the detector and the alert book. The daemon, replay and the demo all feed this object."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from netanomd.alerts.book import AlertBook, Scene
+from netanomd.alerts.records import Alert, Change
+from netanomd.config.detection import DetectorSettings
+from netanomd.detect.findings import Detector, Layout, Verdict
+from netanomd.detect.paper import PaperDetector
+from netanomd.detect.robust.detector import RobustDetector
+from netanomd.detect.state import State
+from netanomd.polls import Poll, Reason
+from netanomd.topology.network import ExtraRow, Network
+
+# No word on whether the link is up, so it stays as it was last known.
+_SILENT = [
+    Reason.MISSING,
+    Reason.TIMEOUT,
+    Reason.BAD_CREDENTIALS,
+    Reason.AGENT_ERROR,
+    Reason.UNKNOWN_ADDRESS,
+    Reason.UNKNOWN_INTERFACE,
+]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: Verdict
+    changes: list[Change]
+
+
+class Pipeline:
+    def __init__(
+        self,
+        network: Network,
+        interval: int,
+        settings: DetectorSettings,
+        open_alerts: Iterable[Alert] = (),
+        next_alert_id: int = 1,
+    ) -> None:
+        self.network, self.interval = network, interval
+        self.window = settings.window_for(interval)
+        self.detector = _make_detector(network, interval, settings)
+        self.book = AlertBook(network, interval, settings.resolve_after, open_alerts, next_alert_id)
+        self.last_time = 0
+        self._down: frozenset[int] = frozenset()
+        self._routing = network.routing()
+
+    def process(self, poll: Poll) -> Outcome:
+        verdict = self.learn(poll)
+        return Outcome(verdict, self.book.record(Scene(poll.time, self._routing, poll.observed, self._down), verdict))
+
+    def learn(self, poll: Poll) -> Verdict:
+        """Runs the detector alone: for polls whose alerts are already on record."""
+        skipped = round((poll.time - self.last_time) / self.interval) - 1 if self.last_time else 0
+        nothing = np.full(len(self.network.rows), np.nan)
+        for polls_ago in range(min(skipped, self.window), 0, -1):
+            self.detector.step(nothing, poll.time - polls_ago * self.interval)
+        self.last_time = poll.time
+        if (down := self._links_down(poll)) != self._down:
+            self._down, self._routing = down, self.network.routing(down)
+            self.detector.reroute(self._routing)
+        return self.detector.step(poll.rates.astype(float), poll.time)
+
+    def _links_down(self, poll: Poll) -> frozenset[int]:
+        topology = self.network.topology
+        reported = np.flatnonzero(poll.down[: len(topology.links)]).tolist()
+        # An IGP uses a link only if it works both ways.
+        suspects = self._down.union(topology.reverse.get(link, link) for link in reported)
+        silent = {link for link in suspects if poll.reasons[link] in _SILENT}
+        back_up = {link for link in silent if poll.observed[topology.reverse.get(link, link)]}
+        return frozenset(reported).union(silent - back_up)
+
+    def state(self) -> State:
+        own = {"last_time": np.array(self.last_time), "down": np.array(sorted(self._down), dtype=np.intp)}
+        return self.detector.state() | {f"pipeline.{name}": value for name, value in own.items()}
+
+    def restore(self, state: State) -> None:
+        self.last_time = int(state["pipeline.last_time"])
+        self._down = frozenset(state["pipeline.down"].tolist())
+        self._routing = self.network.routing(self._down)
+        self.detector.reroute(self._routing)
+        self.detector.restore(state)
+
+
+def _make_detector(network: Network, interval: int, settings: DetectorSettings) -> Detector:
+    layout, window = _layout(network), settings.window_for(interval)
+    if settings.method == "paper":
+        return PaperDetector(layout, window, settings.sensitivity, settings.min_size)
+    return RobustDetector(layout, window, interval, settings.sensitivity, settings.min_size, settings.accept_after)
+
+
+def _layout(network: Network) -> Layout:
+    row = {name: index for index, name in enumerate(network.rows)}
+    edges = ((ExtraRow.edge("in", r).name, ExtraRow.edge("out", r).name) for r in network.topology.routers)
+    turnarounds = tuple((row[entry], row[leave]) for entry, leave in edges if entry in row and leave in row)
+    index, links = network.topology.router_index, network.topology.links
+    link_ends = np.array([(index[link.source], index[link.target]) for link in links])
+    return Layout(network.routing(), network.sources, network.destinations, link_ends, turnarounds)
