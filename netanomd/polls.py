@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,3 +62,12 @@ class Poll:
     @property
     def down(self) -> NDArray[np.bool_]:
         return np.equal(self.reasons, Reason.LINK_DOWN.value)
+
+
+Counters = list[int | None]  # per row of R, the octet counter behind its rate; for a sum of counters, modulo 2^64
+
+
+class RouterTrouble(NamedTuple):
+    router: str
+    interface: str | None  # None if it is the whole router
+    cause: str

@@ -52,6 +52,9 @@ class Topology:
                     unpaired.setdefault((link.source, link.target, near, far), []).append(index)
         return pairs
 
+    def one_way_links(self) -> list[str]:
+        return [name for index, name in enumerate(self.link_names) if index not in self.reverse]
+
     def unknown_router(self, name: str) -> str | None:
         """The cause for an error message, if the topology has no such router."""
         if name in self.router_index:

@@ -1,0 +1,137 @@
+"""Polls one router: its interfaces by name, their counters, and what is wrong with them."""
+
+import asyncio
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
+
+from netanomd.collect.counters import Meter, Reading, Sample, wraps_unnoticed
+from netanomd.collect.plan import Direction, Tap
+from netanomd.collect.snmp.agent import Agent, Answers
+from netanomd.collect.snmp.interfaces import Directory, look_up
+from netanomd.collect.snmp.session import Session, SnmpError
+from netanomd.formats.units import format_duration, format_rate
+from netanomd.polls import Reason
+
+POLLS_BETWEEN_LOOKUPS = 12  # while an interface is missing; a walk costs the router more than a poll
+LOOKUP_WAIT = 10.0  # seconds that a poll waits for a lookup, which then goes on beside the polls
+
+
+class RouterPoller:
+    def __init__(self, session: Session, taps: Iterable[Tap], speeds: Mapping[str, float], interval: int) -> None:
+        self.agent, self.directory = Agent(session), Directory()
+        self.failure: SnmpError | None = None  # of the last poll, if nothing at all was read
+        self.readings: dict[Tap, Reading] = {}  # of the last poll
+        self._speeds, self._interval = speeds, interval
+        self._meters = {tap: Meter(interval) for tap in taps}
+        self._taps: dict[str, dict[Direction, Tap]] = defaultdict(dict)
+        for tap in self._meters:
+            self._taps[tap.interface][tap.direction] = tap
+        self._lookup: asyncio.Task[None] | None = None
+        self._polls_to_lookup = 0
+
+    async def poll(self, seconds: float) -> dict[Tap, Sample]:
+        """Always returns within `seconds`, with a sample or a gap for every tap."""
+        self.readings, self.failure = {}, None
+        gaps: dict[Tap, Reason] = {}
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._gather(gaps)
+        if not self.readings and not gaps and not self.failure and not self.directory.missing:
+            self.failure = SnmpError(Reason.TIMEOUT, f"no complete reply within {format_duration(seconds)}")
+        samples = {tap: self._sample(tap, gaps) for tap in self._meters}
+        if any(sample.reason is Reason.AGENT_RESTARTED for sample in samples.values()):
+            self._start_lookup()
+        return samples
+
+    async def find_interfaces(self) -> None:
+        """Sets `directory`, or else `failure`."""
+        try:
+            self.directory = await look_up(self.agent, self._taps.keys(), self.directory)
+        except SnmpError as error:
+            self.failure = error
+        else:
+            self._polls_to_lookup = POLLS_BETWEEN_LOOKUPS
+            self.agent.forget_unknown()
+
+    def close(self) -> None:
+        if self._lookup:
+            self._lookup.cancel()
+
+    def problems(self) -> dict[str, str]:
+        """By interface: what keeps it from giving rates, or is a fault of the agent."""
+        problems = dict(self.directory.missing)
+        for name, other in self.directory.carried_by.items():
+            problems[name] = f"its traffic is also counted by {other!r}; name a bundle or its members, not both"
+        for tap, reading in self.readings.items():
+            narrow = reading.bits == 32 or self._meters[tap].falsely_wide
+            if reading.octets is None:
+                problems[tap.interface] = f"the agent has no {tap.direction}-octets counter for it"
+            elif narrow and wraps_unnoticed(reading.speed, self._interval):
+                speed = f"at {format_rate(reading.speed)}" if reading.speed else "at an unknown speed"
+                problems[tap.interface] = (
+                    f"{self._why_narrow(tap, reading)}, and {speed} 32 bits can wrap unnoticed within "
+                    f"{format_duration(self._interval)}; poll more often, or give its true speed in `speeds`"
+                )
+            elif self._meters[tap].falsely_wide:
+                problems[tap.interface] = self._why_narrow(tap, reading)
+        return problems
+
+    def _why_narrow(self, tap: Tap, reading: Reading) -> str:
+        if self._meters[tap].falsely_wide:
+            return "its 64-bit counter is really 32 bits wide"
+        if self.agent.session.version == "1":
+            return "SNMPv1 has no 64-bit counters"
+        return "it has no 64-bit counter" if reading.wide is None else "its 64-bit counter is stuck at 0"
+
+    async def _gather(self, gaps: dict[Tap, Reason]) -> None:
+        self._polls_to_lookup -= 1
+        known = self.directory.found
+        moved = await self._read(known.keys(), gaps)
+        if self.failure:
+            return
+        if moved or (len(known) < len(self._taps) and self._polls_to_lookup <= 0):
+            await asyncio.wait([self._start_lookup()], timeout=LOOKUP_WAIT)
+            # Read at once, so that the next poll has a baseline.
+            await self._read([name for name, new in self.directory.found.items() if new != known.get(name)], gaps)
+
+    def _start_lookup(self) -> asyncio.Task[None]:
+        if not self._lookup or self._lookup.done():
+            self._lookup = asyncio.create_task(self.find_interfaces())
+        return self._lookup
+
+    async def _read(self, names: Collection[str], gaps: dict[Tap, Reason]) -> bool:
+        """Returns whether some interface is no longer at its ifIndex."""
+        interfaces = {name: self.directory.found[name] for name in names}
+        has_wide = self.agent.session.version != "1"
+        groups = []
+        for name, interface in interfaces.items():
+            narrow = not all(self._meters[tap].proven_wide for tap in self._taps[name].values())
+            groups.append(interface.questions(self._taps[name].keys(), wide=has_wide, narrow=narrow))
+        answers, moved = Answers(), False
+        try:
+            await self.agent.read(groups, answers)
+        finally:  # what arrived before the deadline counts
+            for name, interface in interfaces.items():
+                for direction, tap in self._taps[name].items():
+                    if failure := interface.failure(answers, direction):
+                        gaps[tap] = failure.reason
+                    elif interface.is_in(answers):
+                        self.readings[tap] = interface.reading(answers, direction, self._speeds.get(name))
+                    elif self.agent.has_asked(interface.oid(interface.name_column), answers):
+                        gaps[tap], moved = Reason.RENUMBERED, True
+        if answers.failures and not answers.values and not self.readings:
+            self.failure = next(iter(answers.failures.values()))
+        return moved
+
+    def _sample(self, tap: Tap, gaps: dict[Tap, Reason]) -> Sample:
+        meter = self._meters[tap]
+        if tap.interface in self.directory.carried_by:
+            return meter.miss(Reason.BUNDLE_MEMBER)
+        if reading := self.readings.get(tap):
+            return meter.take(reading)
+        if self.failure:
+            return meter.miss(self.failure.reason)
+        if tap.interface in self.directory.missing:
+            return meter.miss(Reason.UNKNOWN_INTERFACE)
+        return meter.miss(gaps.get(tap, Reason.TIMEOUT))

@@ -1,0 +1,133 @@
+"""IF-MIB (RFC 2863): finding interfaces by name, and reading their counters."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from netanomd.collect.counters import Reading
+from netanomd.collect.plan import Direction
+from netanomd.collect.snmp.agent import Agent, Answers, Question
+from netanomd.collect.snmp.session import Oid, SnmpError
+from netanomd.errors import suggestion
+from netanomd.formats.text import decode_name
+
+_IF_ENTRY = (1, 3, 6, 1, 2, 1, 2, 2, 1)
+_IFX_ENTRY = (1, 3, 6, 1, 2, 1, 31, 1, 1, 1)
+IF_DESCR, IF_SPEED, IF_OPER_STATUS = (*_IF_ENTRY, 2), (*_IF_ENTRY, 5), (*_IF_ENTRY, 8)
+IF_NAME, IF_HIGH_SPEED, IF_DISCONTINUITY = (*_IFX_ENTRY, 1), (*_IFX_ENTRY, 15), (*_IFX_ENTRY, 19)
+NARROW_OCTETS: dict[Direction, Oid] = {"in": (*_IF_ENTRY, 10), "out": (*_IF_ENTRY, 16)}
+WIDE_OCTETS: dict[Direction, Oid] = {"in": (*_IFX_ENTRY, 6), "out": (*_IFX_ENTRY, 10)}
+IF_STACK_STATUS = (1, 3, 6, 1, 2, 1, 31, 1, 2, 1, 3)
+
+SATURATED_SPEED = 2**32 - 1
+NOT_PASSING_TRAFFIC = {2, 3, 5, 6, 7}  # down, testing, dormant, notPresent, lowerLayerDown
+
+
+@dataclass(frozen=True)
+class Interface:
+    index: int
+    name: str  # as the agent spells it
+    name_column: Oid
+
+    def oid(self, column: Oid) -> Oid:
+        return (*column, self.index)
+
+    def questions(self, directions: Collection[Direction], *, wide: bool, narrow: bool) -> list[Question]:
+        """The name is read with the counters, since ifIndex values get renumbered."""
+        columns = [WIDE_OCTETS[direction] for direction in directions if wide]
+        if narrow:
+            columns += [*(NARROW_OCTETS[direction] for direction in directions), IF_HIGH_SPEED, IF_SPEED]
+        numbers = [Question(self.oid(column)) for column in (*columns, IF_OPER_STATUS, IF_DISCONTINUITY)]
+        return [*numbers, Question(self.oid(self.name_column), len(self.name.encode()) + 1)]
+
+    def is_in(self, answers: Answers) -> bool:
+        name = answers.values.get(self.oid(self.name_column))
+        return isinstance(name, bytes) and decode_name(name) == self.name
+
+    def failure(self, answers: Answers, direction: Direction) -> SnmpError | None:
+        """Why the name or the counter was not read. What else is asked for is optional."""
+        vital = [self.name_column]
+        if not answers.number(self.oid(WIDE_OCTETS[direction])):
+            vital += [WIDE_OCTETS[direction], NARROW_OCTETS[direction]]
+        return next((answers.failures[oid] for oid in map(self.oid, vital) if oid in answers.failures), None)
+
+    def reading(self, answers: Answers, direction: Direction, speed: float | None) -> Reading:
+        wide, narrow = self.oid(WIDE_OCTETS[direction]), self.oid(NARROW_OCTETS[direction])
+        stamp = answers.stamps.get(wide) or answers.stamps.get(narrow) or answers.stamps[self.oid(self.name_column)]
+        return Reading(
+            stamp,
+            self.index,
+            answers.number(wide),
+            answers.number(narrow),
+            speed or self._speed(answers),
+            answers.number(self.oid(IF_DISCONTINUITY)),
+            down=answers.number(self.oid(IF_OPER_STATUS)) in NOT_PASSING_TRAFFIC,
+        )
+
+    def _speed(self, answers: Answers) -> float | None:
+        if megabits := answers.number(self.oid(IF_HIGH_SPEED)):
+            return megabits * 1e6
+        bits = answers.number(self.oid(IF_SPEED))
+        return bits if bits and bits != SATURATED_SPEED else None
+
+
+@dataclass
+class Directory:
+    """The outcome of looking up some names on one agent."""
+
+    found: dict[str, Interface] = field(default_factory=dict)
+    missing: dict[str, str] = field(default_factory=dict)  # with the cause
+    carried_by: dict[str, str] = field(default_factory=dict)  # names whose traffic another of the names also counts
+
+
+async def look_up(agent: Agent, names: Collection[str], earlier: Directory) -> Directory:
+    """By ifName, and then by ifDescr. A walk that was cut short takes nothing away from what was known."""
+    directory, listed, cut_short = Directory(), set[str](), None
+    for column in (IF_NAME, IF_DESCR):
+        walk = await agent.walk(column)
+        cut_short = cut_short or walk.cut_short
+        by_spelling: dict[str, list[Interface]] = defaultdict(list)
+        for (index, *rest), raw in walk.rows.items():
+            if isinstance(raw, bytes) and not rest:
+                listed.add(name := decode_name(raw))
+                by_spelling[name.casefold()].append(Interface(index, name, column))
+        for name in set(names) - directory.found.keys():
+            alike = by_spelling.get(name.casefold(), [])
+            matches = [interface for interface in alike if interface.name == name] or alike
+            if len(matches) == 1:
+                directory.found[name] = matches[0]
+                directory.missing.pop(name, None)
+            elif matches:
+                directory.missing[name] = f"{len(matches)} interfaces are called {name!r}"
+        if len(directory.found) == len(names):
+            break
+    for name in set(names) - directory.found.keys() - directory.missing.keys():
+        if cut_short and name in earlier.found:
+            directory.found[name] = earlier.found[name]
+        elif cut_short:
+            directory.missing[name] = f"no interface {name!r} was found before the walk ended: {cut_short}"
+        else:
+            directory.missing[name] = f"the agent has no interface {name!r}{suggestion(name, listed, 3)}"
+    directory.carried_by = earlier.carried_by
+    with suppress(SnmpError):  # many agents have no ifStackTable
+        directory.carried_by = await _find_bundles(agent, directory.found) if len(directory.found) > 1 else {}
+    return directory
+
+
+async def _find_bundles(agent: Agent, found: dict[str, Interface]) -> dict[str, str]:
+    below: dict[int, set[int]] = defaultdict(set)
+    for layers in (await agent.walk(IF_STACK_STATUS)).rows:
+        if len(layers) == 2 and all(layers):
+            below[layers[0]].add(layers[1])
+    names: dict[int, str] = {}
+    carried_by = {}
+    for name, interface in sorted(found.items()):
+        if names.setdefault(interface.index, name) != name:
+            carried_by[name] = names[interface.index]  # one interface under its ifName and its ifDescr
+    for index, name in names.items():
+        members, frontier = set[int](), {index}
+        while frontier := set().union(*(below[layer] for layer in frontier)) - members:
+            members |= frontier
+        carried_by |= {names[member]: name for member in members - {index} if member in names}
+    return carried_by

@@ -1,0 +1,119 @@
+"""Reads the TOML file section by section, so that one error hides no other."""
+
+import tomllib
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from netanomd.config.credentials import Credentials
+from netanomd.config.detection import DetectorSettings
+from netanomd.config.messages import Location, dotted, explain, unknown_key
+from netanomd.config.outputs import LogSettings, StoreSettings, SyslogSettings
+from netanomd.config.polling import PollSettings, Router, TopologySettings
+from netanomd.config.values import Section
+from netanomd.errors import InputError, suggestion
+from netanomd.formats.text import read_text
+
+MAX_CONFIG_BYTES = 16 << 20
+
+S = TypeVar("S", bound=Section)
+
+
+@dataclass(frozen=True)
+class Config:
+    poll: PollSettings
+    credentials: dict[str, Credentials]
+    routers: tuple[Router, ...]
+    topology: TopologySettings
+    store: StoreSettings
+    syslog: SyslogSettings
+    detector: DetectorSettings
+    log: LogSettings
+
+    @property
+    def interval(self) -> int:
+        return int(self.poll.interval)
+
+
+class ConfigFile:
+    """Each method gives what is valid of its part, and adds the rest to `problems`."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.problems: list[str] = []
+        try:
+            self._data = tomllib.loads(read_text(path, MAX_CONFIG_BYTES))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"{path}: not valid TOML: {error}") from None
+
+    def report(self, location: Location, cause: str) -> None:
+        self.problems.append(f"{self.path}: {dotted(location)}: {cause}")
+
+    def raise_problems(self) -> None:
+        if self.problems:
+            raise InputError("\n".join(self.problems))
+
+    def refuse_unknown_sections(self) -> None:
+        known = [field.name for field in fields(Config)]
+        for key in self._data:
+            if key not in known:
+                self.report((key,), unknown_key(key, known))
+
+    def section(self, key: str, model: type[S]) -> S | None:
+        return self._validate(model, self._data.get(key, {}), (key,))
+
+    def section_or_defaults(self, key: str, model: type[S]) -> S:
+        return self.section(key, model) or model()
+
+    def credentials(self) -> dict[str, Credentials]:
+        tables = self._data.get("credentials", {})
+        if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
+            self.report(("credentials",), "each set needs a name, as in [credentials.default]")
+            return {}
+        sets = {name: self._validate(Credentials, table, ("credentials", name)) for name, table in tables.items()}
+        return {name: credentials for name, credentials in sets.items() if credentials}
+
+    def routers(self) -> dict[int, Router]:
+        """By their place in the file."""
+        tables = self._data.get("routers")
+        if not isinstance(tables, list) or not tables:
+            self.report(("routers",), "needs one [[routers]] table, with double brackets, for each router to poll")
+            return {}
+        sets = self._data.get("credentials", {})
+        routers: dict[int, Router] = {}
+        first_place: dict[str, int] = {}
+        without_default = []
+        for place, table in enumerate(tables):
+            if not (router := self._validate(Router, table, ("routers", place))):
+                continue
+            if (first := first_place.setdefault(router.name, place)) != place:
+                self.report(("routers", place, "name"), f"{router.name!r} is already {dotted(('routers', first))}")
+            if isinstance(sets, dict) and router.credentials not in sets:
+                if "credentials" in table:
+                    cause = f"there is no set {router.credentials!r}{suggestion(router.credentials, sets)}"
+                    self.report(("routers", place, "credentials"), cause)
+                else:
+                    without_default.append(router.name)
+            routers[place] = router
+        if without_default:
+            self.report(("credentials", "default"), f"is missing, and {without_default[0]!r} names no other set")
+        return routers
+
+    def _validate(self, model: type[S], table: Any, location: Location) -> S | None:
+        try:
+            return model.model_validate(table, context={"folder": self.path.absolute().parent})
+        except ValidationError as error:
+            for place, cause in explain(error, model, location):
+                self.report(place, cause)
+            return None
+
+
+def read_store_settings(path: Path) -> StoreSettings:
+    """For commands that only read the database: their user may not be allowed to read the secrets."""
+    file = ConfigFile(path)
+    file.refuse_unknown_sections()
+    settings = file.section_or_defaults("store", StoreSettings)
+    file.raise_problems()
+    return settings

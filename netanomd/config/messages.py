@@ -1,0 +1,63 @@
+"""Pydantic's errors in an operator's words. No message repeats a value, unless its key is one of a few choices."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from netanomd.errors import suggestion
+
+Location = tuple[str | int, ...]
+
+_CAUSES = {
+    "missing": "is missing",
+    "string_type": "must be text in quotes",
+    "string_too_short": "must not be empty",
+    "path_type": "must be a path in quotes",
+    "int_type": "must be a whole number, without quotes",
+    "float_type": "must be a number, without quotes",
+    "finite_number": "must be a finite number",
+    "bool_type": "must be true or false, without quotes",
+    "tuple_type": 'must be a list, like ["a", "b"]',
+    "dict_type": "must be a table",
+    "model_type": "must be a table",
+    "greater_than": "must be above {gt:g}",
+    "greater_than_equal": "must be at least {ge:g}",
+    "less_than_equal": "must be at most {le:g}",
+}
+
+
+def dotted(location: Location) -> str:
+    """As in routers[2].address. Lists count from 1, as people do."""
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{_quoted(part)}" for part in location if part != "[key]")
+    return "".join(parts).removeprefix(".")
+
+
+def _quoted(key: str) -> str:
+    return key if re.fullmatch(r"[\w-]+", key) else repr(key)
+
+
+def explain(error: ValidationError, model: type[BaseModel], within: Location) -> Iterator[tuple[Location, str]]:
+    for details in error.errors():
+        yield within + details["loc"], _cause(details, model)
+
+
+def _cause(details: ErrorDetails, model: type[BaseModel]) -> str:
+    context: dict[str, Any] = details.get("ctx", {})
+    match details["type"]:
+        case "extra_forbidden":
+            return unknown_key(str(details["loc"][-1]), list(model.model_fields))
+        case "value_error":
+            return str(context["error"])
+        case "literal_error":
+            choices = re.findall(r"'([^']*)'", context["expected"])
+            return f"must be {context['expected']}{suggestion(str(details['input']), choices)}"
+        case known if known in _CAUSES:
+            return _CAUSES[known].format(**context)
+    return details["msg"].lower()
+
+
+def unknown_key(key: str, known: list[str]) -> str:
+    return f"unknown key{suggestion(key, known) or '; the keys here are ' + ', '.join(known)}"

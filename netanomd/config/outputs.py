@@ -1,0 +1,69 @@
+"""The sections that say where results go: [store], [syslog] and [log]."""
+
+from logging.handlers import SysLogHandler
+from pathlib import Path
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+
+from netanomd.config.addresses import Endpoint, parse_endpoint
+from netanomd.config.values import Duration, Section, config_folder
+from netanomd.errors import suggestion
+
+DAY = 86400
+SQLITE = "sqlite:///"
+SYSLOG_PORT = 514
+
+
+class StoreSettings(Section):
+    url: str = f"{SQLITE}/var/lib/netanomd/netanomd.db"
+    keep_polls: Duration = 35 * DAY
+    keep_counters: Duration = 7 * DAY
+    keep_alerts: Duration = 730 * DAY
+
+    @field_validator("url")
+    @classmethod
+    def _from_config_folder(cls, url: str, info: ValidationInfo) -> str:
+        # The URL is not repeated in the message: it may hold a password.
+        if not url.startswith(SQLITE) or url.removeprefix(SQLITE) in ("", ":memory:"):
+            raise ValueError(f'must name a SQLite file, like "{SQLITE}/var/lib/netanomd/netanomd.db"')
+        return f"{SQLITE}{config_folder(info) / url.removeprefix(SQLITE)}"
+
+    @property
+    def path(self) -> Path:
+        return Path(self.url.removeprefix(SQLITE))
+
+
+class Server(NamedTuple):
+    transport: Literal["udp", "tcp"]
+    endpoint: Endpoint
+
+    def __str__(self) -> str:
+        return f"{self.transport}://{self.endpoint}"
+
+
+def _syslog_address(value: object, info: ValidationInfo) -> Path | Server:
+    match value.partition("://") if isinstance(value, str) else None:
+        case ("udp" | "tcp" as transport, "://", endpoint):
+            return Server("udp" if transport == "udp" else "tcp", parse_endpoint(endpoint.rstrip("/"), SYSLOG_PORT))
+        case (path, "", "") if "/" in path or (config_folder(info) / path).is_socket():
+            return config_folder(info) / path
+    raise ValueError('must be a socket like "/dev/log", or "udp://host:514" or "tcp://host:514"')
+
+
+class SyslogSettings(Section):
+    enabled: bool = Field(True, strict=True)
+    address: Annotated[Path | Server, BeforeValidator(_syslog_address)] = Path("/dev/log")
+    facility: str = "daemon"
+
+    @field_validator("facility")
+    @classmethod
+    def _known_facility(cls, name: str) -> str:
+        if name not in SysLogHandler.facility_names:
+            raise ValueError(f"{name!r} is no syslog facility{suggestion(name, SysLogHandler.facility_names)}")
+        return name
+
+
+class LogSettings(Section):
+    format: Literal["text", "json"] = "text"
+    level: Literal["debug", "info", "warning", "error"] = "info"

@@ -1,0 +1,46 @@
+"""The sections that say what to poll: [poll], [[routers]] and [topology]."""
+
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from netanomd.config.addresses import Endpoint, parse_endpoint
+from netanomd.config.values import Duration, FilePath, Name, Rate, Section
+
+SNMP_PORT = 161
+LONGEST_INTERVAL = 86400
+
+
+class PollSettings(Section):
+    interval: Duration = 300
+    timeout: Duration = 2
+    retries: int = Field(2, ge=0, le=10, strict=True)
+    stand_in: bool = Field(True, strict=True)
+
+    @field_validator("interval")
+    @classmethod
+    def _whole_seconds(cls, interval: float) -> float:
+        if interval % 1 or interval > LONGEST_INTERVAL:
+            raise ValueError('must be whole seconds, from "1s" to "1d"')
+        return interval
+
+
+def _agent_address(value: object) -> Endpoint:
+    if not isinstance(value, str):
+        raise ValueError('must be text in quotes, like "192.0.2.1"')
+    return parse_endpoint(value, SNMP_PORT)
+
+
+class Router(Section):
+    name: Name
+    address: Annotated[Endpoint, BeforeValidator(_agent_address)]
+    credentials: Name = "default"
+    edge_interfaces: tuple[Name, ...] = ()
+    flow_interfaces: dict[Name, Name] = Field(default_factory=dict)  # a tunnel or LSP, and the router it leads to
+    speeds: dict[Name, Rate] = Field(default_factory=dict)  # for interfaces whose agent reports none, or a wrong one
+
+
+class TopologySettings(Section):
+    file: FilePath
+    flows: FilePath | None = None
+    transit_only: tuple[Name, ...] = ()
