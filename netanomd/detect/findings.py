@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.sparse import csc_array
 
-from netanomd.detect.state import Floats, Indices, State
+from netanomd.detect.state import Floats, Indices, Renumbering, State
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,7 @@ class Verdict:
     flows: list[FlowFinding] = field(default_factory=list)
     losses: list[LinkLoss] = field(default_factory=list)
     scores: Floats = field(default_factory=lambda: np.zeros(0))  # per flow, higher is more anomalous; or empty
+    expected: Floats = field(default_factory=lambda: np.zeros(0))  # per row, the normal load in bit/s; or empty
     typical_load: float = 0.0  # of a link, in bit/s: the yardstick for severity
     accepted_flows: frozenset[int] = frozenset()  # shifted for so long that from now on it is normal
     accepted_links: frozenset[int] = frozenset()
@@ -62,4 +63,5 @@ class Detector(Protocol):
 
     def state(self) -> State: ...
 
-    def restore(self, state: State) -> None: ...
+    def restore(self, state: State, renumbering: Renumbering | None = None) -> None:
+        """Call `reroute` next, with the routing that now holds."""

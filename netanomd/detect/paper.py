@@ -20,7 +20,7 @@ UNIT_MEMORY_WINDOWS = 7  # the unit follows growth, but not the daily rhythm
 
 
 class PaperDetector(Learner):
-    LEARNED = ("tracker", "window", "unit", "polls")
+    LEARNED = {"tracker": "", "window": "", "unit": "", "polls": ""}
 
     def __init__(self, layout: Layout, window: int, sensitivity: float = 1.0, min_size: float | None = None) -> None:
         rows = layout.routing.shape[0]
@@ -56,7 +56,8 @@ class PaperDetector(Learner):
         self.tracker.update_b(loads, mask)  # step 1
         verdict = Verdict()
         if not learning:
-            q = (loads[:, -1] - self.tracker.newest_column())[observed]
+            normal = self.tracker.newest_column()
+            q = (loads[:, -1] - normal)[observed]
             v = solve_lasso(self._routing[observed], q, SPARSITY * np.abs(q).max())  # step 2
             threshold = self._threshold if self._min_size is None else self._min_size / self.unit
             flagged = np.abs(v) > threshold  # step 3
@@ -64,7 +65,7 @@ class PaperDetector(Learner):
             self.window.replace_newest(rates - self._routing @ (v * flagged) * self.unit)
             loads[:, -1] = self.window.loads[:, -1] / self.unit
             findings = [FlowFinding(int(flow), float(v[flow] * self.unit)) for flow in np.flatnonzero(flagged)]
-            verdict = Verdict(findings, scores=np.abs(v), typical_load=self.unit)
+            verdict = Verdict(findings, scores=np.abs(v), expected=normal * self.unit, typical_load=self.unit)
         self.tracker.update_c(loads, mask)  # step 4
         self.tracker.update_a(loads, mask)  # step 5
         return verdict

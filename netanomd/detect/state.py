@@ -1,5 +1,6 @@
 """What a model has learned, as named plain arrays: the form of a checkpoint."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,12 +10,17 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 State = dict[str, NDArray[Any]]
+# For a network that has changed: by axis letter, the old index of each row or flow, or -1 for a new one.
+Renumbering = Mapping[str, Indices]
 
 
 class Learner:
-    """Saves and restores the attributes named in LEARNED: arrays, numbers or other learners."""
+    """Saves and restores the attributes in LEARNED: arrays, numbers or other learners.
 
-    LEARNED: ClassVar[tuple[str, ...]] = ()
+    Each is listed with a letter for each axis: L, F or N as usual, '*' for any length, '.' for a fixed one.
+    """
+
+    LEARNED: ClassVar[dict[str, str]] = {}
 
     def state(self, prefix: str = "") -> State:
         state: State = {}
@@ -26,15 +32,26 @@ class Learner:
                 state[prefix + name] = np.array(value)
         return state
 
-    def restore(self, state: State, prefix: str = "") -> None:
+    def restore(self, state: State, renumbering: Renumbering | None = None, prefix: str = "") -> None:
         """Raises KeyError or ValueError if the state is of another model; this one is then unusable."""
-        for name in self.LEARNED:
+        for name, axes in self.LEARNED.items():
             value = getattr(self, name)
             if isinstance(value, Learner):
-                value.restore(state, f"{prefix}{name}.")
+                value.restore(state, renumbering, f"{prefix}{name}.")
                 continue
-            saved = state[prefix + name]
-            # An empty array stands for a list, whose length is part of what is learned.
-            if saved.shape != np.shape(value) and np.size(value):
+            saved = _renumbered(state[prefix + name], value, axes, renumbering or {})
+            if saved.shape != np.shape(value) and "*" not in axes:
                 raise ValueError(f"{prefix}{name} has shape {saved.shape}, not {np.shape(value)}")
-            setattr(self, name, saved.copy() if isinstance(value, np.ndarray) else saved.item())
+            setattr(self, name, saved.copy() if axes else saved.item())
+
+
+def _renumbered(saved: NDArray[Any], fresh: Any, axes: str, renumbering: Renumbering) -> NDArray[Any]:
+    """New rows and flows keep the values of a model that has learned nothing."""
+    if not renumbering.keys() & set(axes):
+        return saved
+    sources = [renumbering.get(axis, np.arange(length)) for axis, length in zip(axes, saved.shape, strict=True)]
+    if tuple(map(len, sources)) != fresh.shape:
+        raise ValueError(f"an array of shape {saved.shape} does not fit one of {fresh.shape}")
+    merged: NDArray[Any] = fresh.copy()
+    merged[np.ix_(*(old >= 0 for old in sources))] = saved[np.ix_(*(old[old >= 0] for old in sources))]
+    return merged

@@ -29,7 +29,11 @@ RELATIVE_RIDGE = 1e-12  # keeps the equations solvable when one wild sample dwar
 class HankelTracker(Learner):
     """Loads are L × W in units of a typical link load, and 0 wherever the mask Ω is 0."""
 
-    LEARNED = ("a", "b", "c", "previous_b", "a_gram", "a_moment", "c_gram", "c_moment")
+    LEARNED = {
+        **{"a": "L.", "a_gram": "L..", "a_moment": "L."},
+        **{"b": ".", "previous_b": "."},
+        **{"c": "..", "c_gram": "...", "c_moment": ".."},
+    }
 
     def __init__(
         self, rows: int, window: int, rank: int = 5, forgetting: float = 0.9, ridge: float = 1e-3, hankel: float = 1e-3

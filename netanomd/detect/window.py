@@ -6,7 +6,7 @@ from netanomd.detect.state import Floats, Learner
 
 
 class Window(Learner):
-    LEARNED = ("loads", "mask")
+    LEARNED = {"loads": "L.", "mask": "L."}
 
     def __init__(self, rows: int, length: int) -> None:
         self.loads = np.zeros((rows, length))  # L × W, newest last, 0 where the mask is 0

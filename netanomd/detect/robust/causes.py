@@ -5,7 +5,7 @@ from scipy.sparse import csc_array, eye_array, hstack
 
 from netanomd.detect.findings import Layout
 from netanomd.detect.lasso import dense, dense_if_small
-from netanomd.detect.state import Floats, Indices
+from netanomd.detect.state import Floats, Indices, Renumbering
 
 
 class Causes:
@@ -25,6 +25,8 @@ class Causes:
         self.transposed = self.matrix.T
         self.count: int = self.sparse.shape[1]
         self.traffic = self.count - self.rows  # the causes before this one are traffic, the rest counters
+        self.ends = np.tile(-1 - np.arange(self.count), (2, 1))  # source and destination; unique for what is no flow
+        self.ends[:, : self.flows] = layout.sources, layout.destinations
         self.by_row = routing.tocsr()
         self.split_rows = np.zeros(self.rows, dtype=bool)  # where ECMP makes R only an average
         self.split_rows[routing.indices[routing.data < 1 - 1e-9]] = True
@@ -32,9 +34,22 @@ class Causes:
     def columns(self, causes: Indices | list[int]) -> Floats:
         return dense(self.matrix[:, causes])
 
+    def effect(self, cause: int, size: float) -> Floats:
+        return self.columns([cause])[:, 0] * size
+
+    def renumbered(self, renumbering: Renumbering, old_traffic: int) -> Indices:
+        """The old index of each cause. The few turnarounds are learned anew."""
+        rows = renumbering["L"]
+        turnarounds = np.full(self.traffic - self.flows, -1)
+        return np.concatenate([renumbering["F"], turnarounds, np.where(rows < 0, -1, old_traffic + rows)])
+
     def covariance(self, variances: Floats) -> Floats:
         """L × L: that of the rows, when the causes vary independently."""
         return dense((self.matrix * variances) @ self.transposed)
+
+    def covariance_with(self, rows: Indices, variances: Floats) -> Floats:
+        """Those columns of `covariance`."""
+        return dense(self.matrix @ (self.matrix[rows] * variances).T)
 
     def flows_over(self, link: int) -> tuple[Indices, Floats]:
         """The flows, and the share of each that takes the link."""

@@ -30,7 +30,7 @@ class Evidence:
         self.whitener = np.zeros((len(rows), causes.rows))  # its square is Σ⁻¹, with zeros for unobserved rows
         self.whitener[:, rows] = dtrtri(factor, lower=True)[0]
         self.white_residual: Floats = self.whitener @ residual
-        self.deviance = float(self.white_residual @ self.white_residual + 2 * np.log(factor.diagonal()).sum())
+        self.deviance = self.misfit + float(2 * np.log(factor.diagonal()).sum())  # −2 log likelihood
 
     @cached_property
     def white_causes(self) -> Floats:
@@ -47,6 +47,21 @@ class Evidence:
         precision: Floats = np.einsum("nm,nm->n", self.white_causes, self.white_causes)
         return precision
 
+    @cached_property
+    def surprise(self) -> Floats:
+        """Each cause's z-score."""
+        surprise: Floats = self.pull / np.sqrt(self.precision + 1e-300)
+        return surprise
+
+    @property
+    def informative(self) -> Mask:
+        """The causes that touch an observed row."""
+        return self.precision > 0
+
+    @property
+    def misfit(self) -> float:
+        return float(self.white_residual @ self.white_residual)
+
     def gram(self, chosen: Indices | list[int]) -> Floats:
         """Chosen × N: r_gᵀΣ⁻¹r_f."""
         return self.white_causes[chosen] @ self.white_causes.T
@@ -54,3 +69,10 @@ class Evidence:
     def given(self, shift: Floats, spread: Floats) -> "Evidence":
         """What is left once the loads are expected to move by `shift`, give or take `spread` (L × anything)."""
         return Evidence(self.causes, self.residual - shift, self.covariance + spread @ spread.T, self.observed)
+
+    def without(self, chosen: Indices, sizes: Floats) -> "Evidence":
+        """What is left once these causes are taken out. Nothing can then be learned along their columns."""
+        if not len(chosen):
+            return self
+        moves = self.causes.columns(chosen) * sizes
+        return self.given(moves.sum(axis=1), moves)

@@ -4,32 +4,30 @@ import numpy as np
 
 from netanomd.detect.robust.causes import Causes
 from netanomd.detect.robust.evidence import Evidence
-from netanomd.detect.robust.variances import Variances
+from netanomd.detect.robust.variances import LARGEST_SURPRISE, Variances
 from netanomd.detect.state import Floats, Learner, Mask
 
-COUNTER_NOISE = 0.005
-UNEVEN_HASHING = 0.1
-COMMON_DRIFT = 0.004
-REVERSION = 0.01
-STARTING_SPREAD = 0.1
-LEAST_SPREAD = 0.01
-RATE = 0.02
-HEAD_START = 4.0
-WANDER_START = 0.1
-WANDER_LEAST, WANDER_MOST = 0.005, 1.0
-WANDER_RATE = 0.02
-FAST_RATE = 0.05
-FAST_MEMORY = 0.9
-LEAST_UNIT = 1e-4
+COUNTER_NOISE = 0.005  # of a load: poll skew and framing, which no flow explains
+UNEVEN_HASHING = 0.1  # of a change on a link that ECMP shares: real hashing is not even
+COMMON_DRIFT = 0.004  # of all loads together, per poll: the part of the rhythm that the forecast misses
+REVERSION = 0.01  # per poll, towards the anchor. More trusts the baseline, less the last samples
+UNKNOWN_SPREAD = 3.0  # of a load, for a row that starts again: so wide that its first sample decides
+
+# A flow's level wanders by this share of its noise. It is learned: surprises that keep their sign mean wandering.
+WANDER_START, WANDER_LEAST, WANDER_MOST, WANDER_RATE = 0.1, 0.005, 1.0, 0.02
+# Noise comes in spells. Unrest is the log of a short-lived factor on a flow's variance.
+UNREST_RATE, UNREST_MEMORY = 0.05, 0.9
 
 
 class Level(Learner):
-    LEARNED = ("loads", "doubt", "noise", "wander", "last_surprise", "unrest")
+    """Flows, not links, are what varies: both the noise and the wandering of the level are R diag(σ²) Rᵀ."""
+
+    LEARNED = {"loads": "L", "doubt": "LL", "noise": "", "wander": "N", "last_surprise": "N", "unrest": "N"}
 
     def __init__(self, causes: Causes) -> None:
-        self.loads = np.zeros(causes.rows)
-        self.doubt = np.zeros((causes.rows, causes.rows))
-        self.noise = Variances(causes.count, RATE, HEAD_START)
+        self.loads = np.zeros(causes.rows)  # bit/s
+        self.doubt = np.zeros((causes.rows, causes.rows))  # their covariance
+        self.noise = Variances(causes.count, rate=0.02, head_start=4.0, start=0.1, least=0.01)
         self.wander = np.full(causes.count, WANDER_START)
         self.unrest = np.zeros(causes.count)
         self.last_surprise = np.zeros(causes.count)
@@ -38,15 +36,12 @@ class Level(Learner):
     def variances(self) -> Floats:
         return self.noise.values * np.exp(self.unrest)
 
-    def start(self, rows: Mask, loads: Floats) -> None:
-        self.loads[rows] = loads[rows]
+    def start(self, rows: Mask, loads: Floats, unit: float) -> None:
+        self.loads[rows] = np.maximum(loads[rows], 0)
         self.doubt[rows] = self.doubt[:, rows] = 0
-        self.doubt[rows, rows] = (STARTING_SPREAD * loads[rows]) ** 2
+        self.doubt[rows, rows] = (UNKNOWN_SPREAD * (self.loads[rows] + unit)) ** 2
 
-    def predict(self, causes: Causes, change: Floats, anchor: Floats, volumes: Floats, unit: float) -> None:
-        if not self.noise.updates:
-            self.noise.values = (STARTING_SPREAD * volumes) ** 2
-        self.noise.bound((LEAST_SPREAD * volumes) ** 2 + (LEAST_UNIT * unit) ** 2, (3 * unit + volumes) ** 2)
+    def predict(self, causes: Causes, change: Floats, anchor: Floats) -> None:
         self.loads = np.maximum(self.loads + change + REVERSION * (anchor - self.loads), 0)
         self.doubt *= (1 - REVERSION) ** 2
         self.doubt += causes.covariance(self.wander * self.variances)
@@ -66,11 +61,13 @@ class Level(Learner):
 
     def learn_noise(self, surprise: Floats, informed: Floats) -> None:
         self.noise.learn(surprise, informed)
-        self.unrest = FAST_MEMORY * self.unrest + FAST_RATE * informed * (np.minimum(surprise**2, 9) - 1)
+        excess = np.minimum(surprise**2, LARGEST_SURPRISE) - 1
+        self.unrest = UNREST_MEMORY * self.unrest + UNREST_RATE * informed * excess
         clipped = np.clip(surprise, -2, 2) * informed
-        self.wander = np.clip(self.wander * np.exp(WANDER_RATE * clipped * self.last_surprise), WANDER_LEAST, WANDER_MOST)
-        self.last_surprise = clipped
+        wander = self.wander * np.exp(WANDER_RATE * clipped * self.last_surprise)
+        self.wander, self.last_surprise = np.clip(wander, WANDER_LEAST, WANDER_MOST), clipped
 
-    def move(self, shift: Floats, spread: Floats) -> None:
+    def move(self, shift: Floats, spread: float = 0.0) -> None:
+        """By `shift`, give or take that share of it."""
         self.loads = np.maximum(self.loads + shift, 0)
-        self.doubt += spread @ spread.T
+        self.doubt += np.outer(spread**2 * shift, shift)

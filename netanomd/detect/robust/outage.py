@@ -8,50 +8,57 @@ from netanomd.detect.robust.causes import Causes
 from netanomd.detect.robust.evidence import Evidence
 from netanomd.detect.state import Floats, Indices
 
-OUTAGE_RATE = 0.003
-PERSISTENCE = 0.7
-VOLUME_DOUBT = 0.6
-TOTAL_DOUBT = 0.05
-CANDIDATES = 4
-LEAST_SIGN = 2.0
-STILL_CARRYING = 0.3
+OUTAGE_RATE = 0.003  # the chance per poll that some link starts to drop everything
+PERSISTENCE = 0.7  # and that it still does at the next poll
+VOLUME_DOUBT = 0.6  # of each flow's estimated volume. Less, and a poor traffic matrix rules out the truth
+TOTAL_DOUBT = 0.05  # of the link's load
+CANDIDATES = 4  # links weighed in full at one poll
+LEAST_SIGN = 2.0  # standard deviations along its pattern, for an unobserved link to be a candidate
+STILL_CARRYING = 0.3  # a link seen to carry this share of its load is none
 
 
-@dataclass
+@dataclass(frozen=True)
 class Outage:
     link: int
     flows: Indices
-    sizes: Floats
-    merit: float
+    sizes: Floats  # bit/s, negative
+    merit: float  # twice the log posterior odds against "nothing happened"
     remainder: Evidence
 
 
-def weigh_outages(evidence: Evidence, loads: Floats, volumes: Floats, recent: Floats, least: float, taken: list[int]) -> list[Outage]:
-    """The likeliest few, best first."""
+def lost_with(causes: Causes, link: int, load: float, volumes: Floats) -> tuple[Indices, Floats]:
+    """The flows over the link, and its load shared out among them."""
+    flows, shares = causes.flows_over(link)
+    lost = shares * volumes[flows]
+    return flows, lost * load / max(lost.sum(), 1e-300)
+
+
+def weigh_outages(evidence: Evidence, loads: Floats, volumes: Floats, recent: Floats) -> list[Outage]:
+    """The likeliest few, best first. `loads` is NaN for rows to pass over; `recent` is each one's last chance."""
     causes = evidence.causes
-    links = causes.layout.link_count
-    patterns = evidence.whitener @ causes.covariance(volumes)[:, :links]
-    sign = -(evidence.white_residual @ patterns) / np.sqrt(np.einsum("ml,ml->l", patterns, patterns) + 1e-300)
     carrying = evidence.observed & (evidence.residual > (STILL_CARRYING - 1) * loads)
-    possible = ~carrying[:links] & (loads[:links] > least)
-    possible[taken] = False
-    sign = np.where(possible, sign + 100 * recent + 100 * evidence.observed[:links], 0)
-    candidates = [int(link) for link in np.argsort(-sign)[:CANDIDATES] if sign[link] > LEAST_SIGN]
-    outages = []
-    for link in candidates:
-        flows, shares = causes.flows_over(link)
-        lost = shares * volumes[flows]
-        if not lost.sum() > 0:
-            continue
-        lost *= loads[link] / lost.sum()
-        columns = causes.columns(flows)
-        doubt = VOLUME_DOUBT * lost
-        along = doubt / np.linalg.norm(doubt)
-        spread = columns * doubt
-        spread -= np.outer(spread @ along, along)  # the total is known
-        shift = -columns @ lost
-        remainder = evidence.given(shift, np.column_stack([spread, TOTAL_DOUBT * shift]))
-        rate = OUTAGE_RATE / links + PERSISTENCE * recent[link]
-        merit = evidence.deviance - remainder.deviance + 2 * np.log(rate / (1 - rate))
-        outages.append(Outage(link, flows, -lost, float(merit), remainder))
-    return sorted(outages, key=lambda outage: -outage.merit)
+    links = np.flatnonzero((np.isfinite(loads) & ~carrying)[: causes.layout.link_count])
+    if not len(links):
+        return []
+    patterns = evidence.whitener @ causes.covariance_with(links, volumes)
+    sign = -(evidence.white_residual @ patterns) / np.sqrt(np.einsum("ml,ml->l", patterns, patterns) + 1e-300)
+    sign += 100 * (recent[links] + evidence.observed[links])  # these come first, whatever their pattern says
+    ranked = np.argsort(-sign)[:CANDIDATES]
+    weighed = (_weigh(evidence, link, loads[link], volumes, recent[link]) for link in links[ranked[sign[ranked] > LEAST_SIGN]])
+    return sorted(filter(None, weighed), key=lambda outage: -outage.merit)
+
+
+def _weigh(evidence: Evidence, link: int, load: float, volumes: Floats, recent: float) -> Outage | None:
+    causes = evidence.causes
+    flows, lost = lost_with(causes, link, load, volumes)
+    if not lost.sum() > 0:
+        return None
+    columns = causes.columns(flows)
+    along = lost / np.linalg.norm(lost)
+    spread = columns * (VOLUME_DOUBT * lost)
+    spread -= np.outer(spread @ along, along)  # however it is shared out, the total is known
+    shift = -columns @ lost
+    remainder = evidence.given(shift, np.column_stack([spread, TOTAL_DOUBT * shift]))
+    rate = OUTAGE_RATE / causes.layout.link_count + PERSISTENCE * recent
+    merit = evidence.deviance - remainder.deviance + 2 * np.log(rate / (1 - rate))
+    return Outage(int(link), flows, -lost, float(merit), remainder)

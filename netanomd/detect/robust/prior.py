@@ -1,59 +1,66 @@
 """How likely each cause is to move by a given amount, before looking at the poll."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from netanomd.detect.robust.causes import Causes
-from netanomd.detect.state import Floats, Indices
+from netanomd.detect.state import Floats, Indices, Mask
 
-SURGE_RATE = 0.03
-TAIL_RATE = 0.03
-TAIL_POWER = 1.0
-FAULT_SHARE = 0.05
-PERSISTENCE = 0.5
-FAN_RATE = 0.2
-DROP_LIMIT = 1.5
-SMALL = 0.1
-DROP_SHARE = 0.3
-HELD_WIDTH = 2.0
-BURST_WEIGHT = 0.5
+# Chances per poll. Each enters as a logarithm, so a factor of two hardly matters.
+SURGE_RATE = 0.03  # that some flow surges
+FAN_RATE = 0.2  # that another flow of the same router rises with it
+TAIL_RATE = 0.03  # that a flow's own noise has a heavy tail
+PERSISTENCE = 1.0  # weight of "the same again", for a cause that was anomalous at the last poll
+BURST_WEIGHT = 0.5  # of a cause's own record of surges
+FAULT_SHARE = 0.05  # a counter going wrong by itself, against a flow surging
+DROP_SHARE = 0.3  # a drop, against a rise
+DROP_LIMIT = 1.5  # in estimated volumes: a flow cannot lose much more than it has
+SMALL = 0.1  # in typical link loads: a move below this is noise rather than a surge
+STANDING = 0.3  # the chance from which a cause is tried again at the next poll
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Per cause."""
+
+    chances: Floats  # that it was anomalous at the last poll
+    sizes: Floats  # and by how much
+    bursts: Floats  # how often it has started to be, per poll
 
 
 class Prior:
-    def __init__(
-        self, causes: Causes, variances: Floats, volumes: Floats, unit: float, recent: Floats, recent_sizes: Floats, bursts: Floats
-    ) -> None:
-        self._layout, self._flows = causes.layout, causes.flows
-        self._variances, self._unit = variances, unit
-        self._rate = SURGE_RATE / causes.flows + BURST_WEIGHT * bursts
+    def __init__(self, causes: Causes, variances: Floats, volumes: Floats, unit: float, memory: Memory | None) -> None:
+        self._memory = memory = memory or Memory(*np.zeros((3, causes.count)))
+        self._remembers = memory.chances.max() > 1e-3
+        self._ends, self._variances, self._unit = causes.ends, variances, unit
+        self._rate = SURGE_RATE / causes.flows + BURST_WEIGHT * memory.bursts
         self._rate[causes.traffic :] *= FAULT_SHARE
+        self._fan_rate = FAN_RATE / np.sqrt(causes.flows)
         self._most_lost = (DROP_LIMIT * volumes) ** 2 + 9 * variances
         self._most_lost[causes.traffic :] = np.inf
-        self._recent, self._recent_sizes = recent, recent_sizes
-        self._held = np.flatnonzero(recent > 1e-3)
-        self._fan_rate = FAN_RATE / np.sqrt(causes.flows)
-        self._ends = np.full((2, causes.count), -1) - np.arange(causes.count)
-        self._ends[:, : causes.flows] = self._layout.sources, self._layout.destinations
+
+    def standing(self, among: Mask) -> frozenset[int]:
+        return frozenset(np.flatnonzero(among & (self._memory.chances > STANDING)).tolist())
 
     def fellows(self, chosen: Indices, sizes: Floats) -> Floats:
         """Chosen × N: 1 where a chosen flow rose markedly and shares an end with the cause."""
         shares_end = (self._ends[0] == self._ends[0, chosen, None]) | (self._ends[1] == self._ends[1, chosen, None])
-        return shares_end * (sizes > SMALL * self._unit)[:, None].astype(float)
+        fellows: Floats = shares_end * (sizes > SMALL * self._unit)[:, None].astype(float)
+        return fellows
 
-    def hubs(self, end: int) -> Indices:
-        return self._ends[end]
-
-    def log_odds(self, sizes: Floats, precision: Floats, in_fan: Floats, which: Indices | slice = slice(None)) -> Floats:
+    def log_odds(self, sizes: Floats, precision: Floats, in_fan: Floats, of: Indices | slice = slice(None)) -> Floats:
         """Twice the log of the prior odds times the Occam factor: what a cause must earn back in misfit."""
         square = sizes * sizes + 1 / precision
         large = square / (square + (SMALL * self._unit) ** 2)
-        rate = (self._rate[which] + self._fan_rate * np.minimum(in_fan, 1) * (sizes > 0)) * large
-        variances = self._variances[which]
-        rate += TAIL_RATE * (variances / (variances + square / 4)) ** TAIL_POWER
-        excess = square / self._most_lost[which]
-        rate = np.where(sizes < 0, DROP_SHARE * rate / (1 + np.minimum(excess * excess, 1e4)), rate)
-        if len(self._held):
-            last = self._recent_sizes[which]
+        rate = (self._rate[of] + self._fan_rate * (in_fan * sizes > 0)) * large
+        variances = self._variances[of]
+        rate += TAIL_RATE * variances / (variances + square / 4)
+        excess = np.minimum(square / self._most_lost[of], 100)
+        rate = np.where(sizes < 0, DROP_SHARE * rate / (1 + excess * excess), rate)
+        if self._remembers:
+            last = self._memory.sizes[of]
             alike = np.maximum(2 * sizes * last, 0) / (square + last * last)
-            rate += PERSISTENCE * self._recent[which] * alike**HELD_WIDTH * 2
+            rate += PERSISTENCE * self._memory.chances[of] * alike * alike
         odds: Floats = np.log(2 * np.pi * rate * rate / (precision * square) + 1e-300)
         return odds

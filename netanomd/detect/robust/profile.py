@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from netanomd.detect.state import Floats, Learner
+from netanomd.detect.state import Floats, Learner, Mask
 
-DAY = 86400
+HOUR, DAY = 3600, 86400
 DAYS_KEPT = 7
 DAYS_NEEDED = 3  # with fewer, a median cannot outvote one odd day
 
@@ -12,38 +12,38 @@ DAYS_NEEDED = 3  # with fewer, a median cannot outvote one odd day
 class DailyProfile(Learner):
     """Hourly means of the last week. Hours without data are NaN."""
 
-    LEARNED = ("means", "hour", "total", "count")
+    LEARNED = {"means": ".L", "hour": "", "total": "L", "count": "L"}
 
     def __init__(self, rows: int, interval: int) -> None:
-        self._span = 3600 if interval <= 3600 else DAY
+        self._span = HOUR if interval <= HOUR else DAY
         self._per_day = DAY // self._span
         self.means = np.full((DAYS_KEPT * self._per_day, rows), np.nan)  # a ring, by hour since 1970
         self.hour = 0
         self.total, self.count = np.zeros(rows), np.zeros(rows)
         self._medians: dict[int, Floats] = {}
 
-    def add(self, loads: Floats, time: int) -> None:
+    def turn_to(self, time: int) -> None:
+        """Call it first at each poll."""
+        if (hour := time // self._span) == self.hour:
+            return
+        slots = len(self.means)
+        self.means[np.arange(max(self.hour + 1, hour - slots), hour) % slots] = np.nan
+        if 0 < hour - self.hour <= slots:
+            self.means[self.hour % slots] = self.total / np.where(self.count, self.count, np.nan)
+        self.hour, self.total, self.count = hour, np.zeros_like(self.total), np.zeros_like(self.count)
+        self._medians.clear()
+
+    def add(self, loads: Floats) -> None:
         """`loads` is NaN for rows that should not count."""
-        hour = time // self._span
-        if hour != self.hour:
-            slots = len(self.means)
-            self.means[np.arange(max(self.hour + 1, hour - slots), hour) % slots] = np.nan
-            if 0 < hour - self.hour <= slots:
-                self.means[self.hour % slots] = self.total / np.where(self.count, self.count, np.nan)
-            self.hour, self.total, self.count = hour, np.zeros_like(self.total), np.zeros_like(self.count)
-            self._medians.clear()
         known = np.isfinite(loads)
         self.total += np.where(known, loads, 0)
         self.count += known
 
     def usual(self, time: int) -> Floats:
         """The median of earlier days, NaN where there are too few."""
-        hour, part = self._position(time)
+        hour, rest = divmod(time - self._span // 2, self._span)
+        part = rest / self._span
         return (1 - part) * self._median(hour) + part * self._median(hour + 1)
-
-    def a_week_ago(self, time: int) -> Floats:
-        loads: Floats = self.means[time // self._span % len(self.means)]
-        return loads
 
     def shift(self, change: Floats) -> None:
         """Rewrites the past as if it had always been so."""
@@ -51,9 +51,9 @@ class DailyProfile(Learner):
         self.total += change * self.count
         self._medians.clear()
 
-    def _position(self, time: int) -> tuple[int, float]:
-        hour, rest = divmod(time - self._span // 2, self._span)
-        return hour, rest / self._span
+    def forget(self, rows: Mask) -> None:
+        self.means[:, rows] = np.nan
+        self._medians.clear()
 
     def _median(self, hour: int) -> Floats:
         if hour not in self._medians:

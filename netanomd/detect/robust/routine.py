@@ -1,30 +1,50 @@
-"""Recurring is normal: a burst on the same flow at the same hour, day after day, is a scheduled job."""
+"""Recurring is normal: a burst at the same hour day after day, or one that a flow has all the time."""
 
 import numpy as np
 
-from netanomd.detect.state import Learner
+from netanomd.detect.robust.profile import DAY
+from netanomd.detect.state import Floats, Learner, Renumbering, State
 
-DAY = 86400
 SAME_HOUR = 1800  # seconds either way, for jobs that start late or run long
-SAME_SIZE = 2.0  # a burst more than this many times the earlier ones is news
+SAME_SIZE = 2.0  # a job more than this many times its earlier runs is news
 DAYS_KEPT = 14
 DAYS_IN_A_WEEK_NEEDED = 3
+HABIT_DAYS = 7
+HABIT_COUNT = 5  # so many bursts at least as large, and one more is no news
+HABIT_SPREAD = 6 * 3600  # but only once they are this old: a flapping attack does not make itself a habit
+MOST_BURSTS = 20_000
 
 
 class Routine(Learner):
-    LEARNED = ("bursts",)
+    LEARNED = {"bursts": "*."}
 
     def __init__(self) -> None:
-        self.bursts = np.zeros((0, 3))  # one row per anomalous poll: flow, time, size
+        self.bursts = np.zeros((0, 4))  # one row each: flow, first and last time, signed peak
 
-    def note(self, flow: int, time: int, size: float) -> None:
-        kept = self.bursts[np.searchsorted(self.bursts[:, 1], time - DAYS_KEPT * DAY - SAME_HOUR) :]
-        self.bursts = np.vstack([kept, [flow, time, size]])
+    def note(self, flow: int, time: int, size: float, goes_on: bool) -> None:
+        if goes_on and len(own := np.flatnonzero(self.bursts[:, 0] == flow)) and self.bursts[own[-1], 3] * size > 0:
+            self.bursts[own[-1], 2:] = time, max(self.bursts[own[-1], 3], size, key=abs)
+            return
+        kept = self.bursts[self.bursts[:, 2] > time - DAYS_KEPT * DAY - SAME_HOUR][-MOST_BURSTS:]
+        self.bursts = np.vstack([kept, [flow, time, time, size]])
 
-    def expects(self, flow: int, time: int, size: float) -> bool:
+    def is_scheduled(self, flow: int, time: int, size: float) -> bool:
         """True after two days running, three days in the last week, or two weeks running."""
-        _, times, sizes = self.bursts[self.bursts[:, 0] == flow].T
-        ago = time - times[sizes / size >= 1 / SAME_SIZE]
-        whole_days = np.round(ago / DAY)
-        days = set(whole_days[np.abs(ago - whole_days * DAY) <= SAME_HOUR].tolist())
-        return {1, 2} <= days or {7, 14} <= days or len(days.intersection(range(1, 8))) >= DAYS_IN_A_WEEK_NEEDED
+        first, last = self._bursts_like(flow, size / SAME_SIZE)
+        then = time - DAY * np.arange(1, DAYS_KEPT + 1)[:, None]
+        ran = ((first - SAME_HOUR <= then) & (then <= last + SAME_HOUR)).any(axis=1)
+        return bool((ran[0] and ran[1]) or (ran[6] and ran[13]) or ran[:7].sum() >= DAYS_IN_A_WEEK_NEEDED)
+
+    def is_habit(self, flow: int, time: int, size: float) -> bool:
+        _, last = self._bursts_like(flow, size)
+        return bool(np.count_nonzero((time - HABIT_DAYS * DAY < last) & (last < time - HABIT_SPREAD)) >= HABIT_COUNT)
+
+    def restore(self, state: State, renumbering: Renumbering | None = None, prefix: str = "") -> None:
+        super().restore(state, renumbering, prefix)
+        if renumbering:
+            new = {old: flow for flow, old in enumerate(renumbering["F"].tolist())}
+            self.bursts[:, 0] = [new.get(int(old), -1) for old in self.bursts[:, 0]]
+
+    def _bursts_like(self, flow: int, size: float) -> tuple[Floats, Floats]:
+        alike = self.bursts[(self.bursts[:, 0] == flow) & (self.bursts[:, 3] / size >= 1)]
+        return alike[:, 1], alike[:, 2]

@@ -9,14 +9,14 @@ from netanomd.detect.robust.evidence import Evidence
 from netanomd.detect.robust.prior import Prior
 from netanomd.detect.state import Floats, Indices
 
-LASSO_PENALTY = 3.0
-LASSO_CANDIDATES = 48
-PROPOSAL = Admm(iterations=20, relative_tolerance=0.02)
+LASSO_PENALTY = 3.0  # μ_s, in standard deviations of the whitened system
+LASSO_CANDIDATES = 48  # the working set: the causes with the strongest pull
+PROPOSAL = Admm(iterations=20, relative_tolerance=0.02)  # only its support is used, so it need not converge
+HOPELESS = -6.0  # a merit. If no single cause reaches it, no set of them is tried
 MOST_CAUSES = 40
-DEPENDENT = 1e-6
-USE_LASSO = True
-HUBS_TRIED = 2
-MOVES_TRIED = 3
+DEPENDENT = 1e-6  # a column with less than this share of itself outside the chosen ones adds nothing
+HUBS_TRIED = 2  # fans tried as a start, per poll; more costs time
+MOVES_TRIED = 3  # a move's gain is an estimate, so this many may fail before the climb ends
 
 
 @dataclass
@@ -38,20 +38,26 @@ class Explanation:
 
 
 class Search:
+    """Climbs by adding, dropping or swapping one cause, from nothing and from a few likely starts.
+
+    Sizes are refitted by least squares at each step, so they do not shrink as the lasso's do.
+    """
+
     def __init__(self, evidence: Evidence, prior: Prior) -> None:
         self._evidence, self._prior = evidence, prior
         self._pull, self._precision = evidence.pull, evidence.precision
         self._least = DEPENDENT * self._precision + 1e-300
         self._seen: dict[frozenset[int], Explanation | None] = {}
 
-    def best(self, last: list[int]) -> Explanation:
+    def best(self) -> Explanation:
+        last = self._prior.standing(self._evidence.informative)
         nothing = self._explain(frozenset())
         assert nothing is not None
-        if nothing.other_merits.max() < -6 and not last:
+        if nothing.other_merits.max() < HOPELESS and not last:
             return nothing
         best = self._climb(nothing)
-        starts = [frozenset(last)]
-        if USE_LASSO and len(best.chosen):
+        starts = [last]
+        if len(best.chosen):
             starts.append(self._lasso())
         if len(best.chosen) > 1:
             starts += self._fans(best)
@@ -61,6 +67,7 @@ class Search:
         return best
 
     def _lasso(self) -> frozenset[int]:
+        """Step 2 of Algorithm 2, on the whitened system with columns of length one."""
         scale = np.sqrt(self._precision + 1e-300)
         candidates = np.argsort(-np.abs(self._pull) / scale)[:LASSO_CANDIDATES]
         columns = self._evidence.white_causes[candidates].T / scale[candidates]
@@ -78,11 +85,12 @@ class Search:
         return frozenset(causes[left > 1e-3 * self._precision[causes]][:MOST_CAUSES].tolist())
 
     def _fans(self, best: Explanation) -> list[frozenset[int]]:
+        """Many flows to or from one router are hard to reach one move at a time, so fit them all at once."""
         starts = []
         rising = best.chosen[best.sizes > 0]
         fits = []
         for end in (0, 1):
-            hubs = self._prior.hubs(end)
+            hubs = self._evidence.causes.ends[end]
             for hub in set(hubs[rising].tolist()):
                 members = np.flatnonzero((hubs == hub) & (self._precision > 0))
                 if len(members) < 2:
@@ -125,6 +133,7 @@ class Search:
         return self._seen[causes]
 
     def _fit(self, chosen: Indices) -> Explanation | None:
+        """None if the columns are not independent."""
         count = len(chosen)
         pull, precision = self._pull[None], self._precision[None]
         sizes, in_fan = np.zeros(0), np.zeros((1, 1))

@@ -1,0 +1,60 @@
+"""Follows links that drop everything from poll to poll."""
+
+import numpy as np
+
+from netanomd.detect.findings import LinkLoss
+from netanomd.detect.robust.diagnosis import Diagnosis
+from netanomd.detect.robust.normal import Normal
+from netanomd.detect.robust.outage import STILL_CARRYING, lost_with
+from netanomd.detect.state import Floats, Indices, Learner, Mask
+
+DEAD_SHARE = 0.01  # of a typical link load: with no row above this, the whole network carries nothing
+
+
+class Losses(Learner):
+    LEARNED = {"chances": "L", "polls": "L", "accepted": "L"}
+
+    def __init__(self, rows: int, accept_polls: float) -> None:
+        self.chances = np.zeros(rows)  # at the last poll
+        self.polls = np.zeros(rows)  # for which each link has been losing
+        self.accepted = np.full(rows, np.inf)  # the load that it had, once its loss is accepted as normal
+        self._accept_polls = accept_polls
+
+    @property
+    def overdue(self) -> Mask:
+        return self.polls >= self._accept_polls
+
+    def follow(self, diagnosis: Diagnosis) -> list[LinkLoss]:
+        self.chances = diagnosis.outage_chances
+        return self._count([self._loss(outage.link, outage.flows, outage.sizes) for outage in diagnosis.outages])
+
+    def follow_blackout(self, rates: Floats, normal: Normal, least: float) -> list[LinkLoss] | None:
+        """Every busy link, if all the traffic has gone: that is too much for a sparse account. Otherwise None."""
+        observed, loads = np.isfinite(rates), normal.level.loads
+        if not observed.any() or rates[observed].max() > DEAD_SHARE * normal.unit:
+            return None
+        busy = np.flatnonzero((observed & (loads > least))[: normal.causes.layout.link_count]).tolist()
+        if normal.unit and len(busy) < len(rates) / 2:
+            return None
+        self.chances[busy] = 1
+        shares = {link: lost_with(normal.causes, link, loads[link], normal.volumes.sizes) for link in busy}
+        return self._count([self._loss(link, flows, -lost) for link, (flows, lost) in shares.items()])
+
+    def accept(self, links: Mask, loads: Floats) -> None:
+        self.accepted[links] = loads[links]
+        self.chances[links] = self.polls[links] = 0
+
+    def have_ended(self, rates: Floats) -> bool:
+        """Whether traffic is back on a link whose loss was accepted."""
+        back = rates > STILL_CARRYING * self.accepted
+        self.accepted[back] = np.inf
+        return bool(back.any())
+
+    def _loss(self, link: int, flows: Indices, sizes: Floats) -> LinkLoss:
+        return LinkLoss(link, dict(zip(flows.tolist(), sizes.tolist(), strict=True)), float(self.chances[link]))
+
+    def _count(self, losses: list[LinkLoss]) -> list[LinkLoss]:
+        losing = np.zeros(len(self.polls), dtype=bool)
+        losing[[loss.link for loss in losses]] = True
+        self.polls = np.where(losing, self.polls + 1, self.polls // 2)  # one doubtful poll does not reset the clock
+        return losses
