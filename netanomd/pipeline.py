@@ -49,6 +49,7 @@ class Pipeline:
         self.detector = _make_detector(network, interval, settings)
         self.book = AlertBook(network, interval, settings.resolve_after, open_alerts, next_alert_id)
         self.last_time = 0
+        self._model = f"the method {settings.method}, a window of {self.window} and an interval of {interval}s"
         self._down: frozenset[int] = frozenset()
         self._routing = network.routing()
 
@@ -78,15 +79,33 @@ class Pipeline:
         return frozenset(reported).union(silent - back_up)
 
     def state(self) -> State:
-        own = {"last_time": np.array(self.last_time), "down": np.array(sorted(self._down), dtype=np.intp)}
-        return self.detector.state() | {f"pipeline.{name}": value for name, value in own.items()}
+        network = self.network
+        own = {
+            "model": self._model,
+            "last_time": self.last_time,
+            "rows": network.rows,
+            "routers": network.topology.routers,
+            "sources": network.sources,
+            "destinations": network.destinations,
+            "down": [network.rows[link] for link in sorted(self._down)],
+        }
+        return self.detector.state() | {f"pipeline.{name}": np.array(value) for name, value in own.items()}
 
     def restore(self, state: State) -> None:
-        self.last_time = int(state["pipeline.last_time"])
-        self._down = frozenset(state["pipeline.down"].tolist())
+        """Takes over what was learned, also of a network with other rows, flows or weights.
+
+        Raises KeyError or ValueError if the state is of no use; this pipeline is then unusable.
+        """
+        own = {name.removeprefix("pipeline."): value for name, value in state.items()}
+        if own["model"] != self._model:
+            raise ValueError(f"it was learned with {own['model']}")
+        self.last_time = int(own["last_time"])
+        was_down = set(own["down"].tolist())
+        self._down = frozenset(i for i, name in enumerate(self.network.topology.link_names) if name in was_down)
         self._routing = self.network.routing(self._down)
+        rows, routers = own["rows"].tolist(), own["routers"].tolist()
+        self.detector.restore(state, self.network.renumbering(rows, routers, own["sources"], own["destinations"]))
         self.detector.reroute(self._routing)
-        self.detector.restore(state)
 
 
 def too_large(network: Network, interval: int, settings: DetectorSettings) -> str | None:

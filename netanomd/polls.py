@@ -1,8 +1,9 @@
 """One poll of the whole network: what every source produces and the pipeline consumes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,6 +55,11 @@ class Poll:
             reasons[down], rates[down] = Reason.LINK_DOWN, np.nan
         return cls(time, rates, reasons)
 
+    def reordered(self, places: NDArray[np.intp]) -> "Poll":
+        """For another list of rows, given the place of each in this one, or -1."""
+        rates = np.where(places < 0, np.float32("nan"), self.rates[places])
+        return Poll(self.time, rates, np.where(places < 0, np.uint8(Reason.NOT_POLLED), self.reasons[places]))
+
     @property
     def observed(self) -> NDArray[np.bool_]:
         """Ω."""
@@ -64,10 +70,10 @@ class Poll:
         return np.equal(self.reasons, Reason.LINK_DOWN.value)
 
 
+def places_of(names: Sequence[str], among: Sequence[str]) -> NDArray[np.intp]:
+    """The index of each name, or -1."""
+    place = {name: index for index, name in enumerate(among)}
+    return np.array([place.get(name, -1) for name in names], dtype=np.intp)
+
+
 Counters = list[int | None]  # per row of R, the octet counter behind its rate; for a sum of counters, modulo 2^64
-
-
-class RouterTrouble(NamedTuple):
-    router: str
-    interface: str | None  # None if it is the whole router
-    cause: str

@@ -36,7 +36,7 @@ class Site:
             ("router", "not in [[routers]], so not polled", [r for r in topology.routers if r not in configured]),
             ("link", "with no interface on a polled router, so never observed", self.plan.unpolled_links),
             ("link", "in one direction only", topology.one_way_links()),
-            ("flow", "with no path", [pair_name(*network.flow_ends(flow)) for flow in pathless]),
+            ("flow", "with no path", [pair_name(*network.flow_ends(flow)) for flow in pathless.tolist()]),
         ]
         return [f"{counted(len(names), noun)} {state}: {some_of(names)}" for noun, state, names in findings if names]
 

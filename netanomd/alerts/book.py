@@ -43,6 +43,10 @@ class AlertBook:
         """Every alert that this poll opened, altered or resolved, as a copy that later polls leave alone."""
         changes = [self._resolve(alert, scene.time, Resolution.UNOBSERVED) for alert in self._stale(scene.time)]
         before = {alert.id: _headline(alert) for alert in self.open.values()}
+        for alert in self.open.values():
+            if alert.last_seen >= scene.time:  # the clock was set back
+                alert.last_seen = scene.time - self._interval
+                alert.start = min(alert.start, alert.last_seen)
         self._record_down_links(scene)
         self._record_losses(scene, verdict)
         self._record_flows(scene, verdict)
@@ -61,12 +65,13 @@ class AlertBook:
         return [alert for alert in self.open.values() if time - alert.last_seen > limit]
 
     def _record_down_links(self, scene: Scene) -> None:
-        for link in sorted(scene.down):
+        for link in self._joined_up(scene.down):
             self._link_alert(Kind.LINK_DOWN, link, scene).last_seen = scene.time
 
     def _record_losses(self, scene: Scene, verdict: Verdict) -> None:
         lost: dict[int, list[Sighting]] = {}
-        for loss in verdict.losses:
+        losses = {loss.link: loss for loss in verdict.losses}
+        for loss in map(losses.__getitem__, self._joined_up(losses)):
             alert = self._link_alert(Kind.LINK_LOSS, loss.link, scene)
             alert.confidence = max(alert.confidence or 0, round(loss.confidence, 3))
             sightings = [Sighting(flow, self._network.flow_ends(flow), size) for flow, size in loss.sizes.items()]
@@ -77,17 +82,32 @@ class AlertBook:
             self._extend(self.open[alert_id], sightings[:MOST_FLOWS_PER_LOSS], scene, total)
 
     def _link_alert(self, kind: Kind, link: int, scene: Scene) -> Alert:
-        """Both directions of a link share one alert."""
+        """Both directions of a link share one alert, and so do links of one router that fail together."""
         topology = self._network.topology
         name = topology.link_names[link]
         either = {name, topology.link_names[topology.reverse.get(link, link)]}
-        alert = next((a for a in self.open.values() if a.kind is kind and either & set(a.links)), None)
+        of_kind = [alert for alert in self.open.values() if alert.kind is kind]
+        fresh = (alert for alert in of_kind if scene.time - alert.start < TOGETHER_POLLS * self._interval)
+        alert = next((alert for alert in of_kind if either.intersection(alert.links)), None)
+        alert = alert or next((alert for alert in fresh if self._ends([name]) & self._ends(alert.links)), None)
         alert = alert or self._open(kind, scene.time)
         if name not in alert.links:
             alert.links.append(name)
             self._list_routers(alert)
         alert.quiet_polls = 0 if kind is Kind.LINK_DOWN else alert.quiet_polls
         return alert
+
+    def _joined_up(self, links: Iterable[int]) -> Iterator[int]:
+        """In such an order that each touches an earlier one where it can."""
+        waiting, touched = {link: self._ends([self._network.rows[link]]) for link in sorted(links)}, set[str]()
+        while waiting:
+            link = next((link for link, ends in waiting.items() if ends & touched), min(waiting))
+            touched |= waiting.pop(link)
+            yield link
+
+    def _ends(self, names: Iterable[str]) -> set[str]:
+        links = (self._network.topology.links[self._link_index[name]] for name in names if name in self._link_index)
+        return {router for link in links for router in (link.source, link.target)}
 
     def _record_flows(self, scene: Scene, verdict: Verdict) -> None:
         candidates = [alert for alert in self.open.values() if alert.kind in grouping.FLOW_KINDS]
@@ -158,13 +178,11 @@ class AlertBook:
         self._list_routers(alert)
 
     def _list_routers(self, alert: Alert) -> None:
-        names = alert.links + [name for flow in alert.flows for name in flow.path]
-        links = [self._network.topology.links[self._link_index[name]] for name in names if name in self._link_index]
-        ends = [flow.ends for flow in alert.flows] + [(link.source, link.target) for link in links]
-        alert.routers = sorted({router for pair in ends for router in pair})
+        on_the_way = self._ends(alert.links + [name for flow in alert.flows for name in flow.path])
+        alert.routers = sorted(on_the_way.union(*(flow.ends for flow in alert.flows)))
 
     def _open(self, kind: Kind, time: int) -> Alert:
-        alert = self.open[self.next_id] = Alert(self.next_id, kind, start=time, last_seen=time)
+        alert = self.open[self.next_id] = Alert(self.next_id, kind, time, time, self._interval)
         self.next_id += 1
         return alert
 

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from enum import StrEnum
 from typing import Any, Literal, Self
 
-from netanomd.formats.text import counted
+from netanomd.formats.text import counted, some_of
 from netanomd.formats.times import format_time
 
 
@@ -61,6 +61,7 @@ class Alert:
     kind: Kind
     start: int  # the first anomalous poll
     last_seen: int  # and the last
+    interval: int  # seconds that each of them covers
     severity: Severity = Severity.INFO
     confidence: float | None = None
     peak_bps: int = 0  # of all its flows together, signed
@@ -78,6 +79,10 @@ class Alert:
         return "open" if self.resolution is None else "resolved"
 
     @property
+    def duration(self) -> int:
+        return self.last_seen - self.start + self.interval
+
+    @property
     def excess_bytes(self) -> int:
         return sum(flow.excess_bytes for flow in self.flows)
 
@@ -85,7 +90,7 @@ class Alert:
     def subject(self) -> str:
         """What it is about, in a few words."""
         if self.links:
-            return ", ".join(self.links)
+            return some_of(self.links, 2)
         first = self.flows[0]
         if self.kind is Kind.FAN_IN:
             return f"{counted(len(self.flows), 'source')}>{first.destination}"
@@ -99,6 +104,7 @@ class Alert:
             "id": self.id,
             "kind": self.kind.value,
             "state": self.state,
+            "subject": self.subject,
             "severity": self.severity.value,
             "confidence": self.confidence,
             "start": format_time(self.start),

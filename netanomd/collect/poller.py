@@ -3,6 +3,7 @@
 import asyncio
 from collections import defaultdict
 from dataclasses import dataclass
+from time import monotonic
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from netanomd.collect.router import RouterPoller
 from netanomd.collect.snmp.engine import IN_FLIGHT, Engine, PysnmpSession
 from netanomd.config.credentials import Credentials
 from netanomd.config.file import Config
-from netanomd.polls import Counters, Poll, Reason, RouterTrouble
+from netanomd.health import Trouble
+from netanomd.polls import Counters, Poll, Reason
 
 CYCLE_SHARE = 0.8  # of the interval; what has not answered by then is lost
 
@@ -21,7 +23,8 @@ CYCLE_SHARE = 0.8  # of the interval; what has not answered by then is lost
 class Cycle:
     poll: Poll
     counters: Counters
-    troubles: list[RouterTrouble]
+    troubles: list[Trouble]
+    seconds: float
 
 
 class Poller:
@@ -32,11 +35,15 @@ class Poller:
         self._slots = asyncio.Semaphore(IN_FLIGHT)
         self._engines: dict[Credentials, Engine] = {}
         self._recipes: dict[str, object] = {}
+        self._troubled_since: dict[tuple[str, str | None], int] = {}
 
-    def configure(self, config: Config, plan: Plan) -> None:
-        """A router whose settings have not changed keeps its baselines, so that a reload costs it no sample."""
+    def configure(self, config: Config, plan: Plan, patient: bool = False) -> None:
+        """A router whose settings have not changed keeps its baselines, so that a reload costs it no sample.
+
+        Unless `patient`, the timeout is cut so that all tries fit in a cycle.
+        """
         self._plan, self._seconds = plan, CYCLE_SHARE * config.interval
-        timeout = min(config.poll.timeout, self._seconds / (config.poll.retries + 1))
+        timeout = min(config.poll.timeout, np.inf if patient else self._seconds / (config.poll.retries + 1))
         taps, speeds = plan.taps_by_router(), defaultdict[str, dict[str, float]](dict)
         for (name, interface), speed in plan.speeds.items():
             speeds[name][interface] = speed
@@ -47,7 +54,8 @@ class Poller:
                 continue
             credentials = config.credentials[router.credentials]
             if credentials not in self._engines:
-                self._engines[credentials] = old_engines.pop(credentials, None) or Engine(credentials, self._slots)
+                kept = old_engines.pop(credentials, None)
+                self._engines[credentials] = kept or Engine(credentials, self._slots)
             self._recipes[name] = router.address, credentials, config.poll, set(taps[name]), speeds[name]
             if self._recipes[name] == old_recipes.get(name):
                 self.routers[name] = old_routers.pop(name)
@@ -60,6 +68,7 @@ class Poller:
         _close(self.routers, self._engines)
 
     async def poll(self, time: int) -> Cycle:
+        started = monotonic()
         samples: dict[Tap, Sample] = {}
         for of_router in await asyncio.gather(*(router.poll(self._seconds) for router in self.routers.values())):
             samples |= of_router
@@ -67,16 +76,17 @@ class Poller:
         rows += [_sum([samples[tap] for tap in taps]) for taps in self._plan.sums]
         rates = np.array([np.nan if row.rate is None else row.rate for row in rows], dtype=np.float32)
         poll = Poll(time, rates, np.array([row.reason for row in rows], dtype=np.uint8))
-        return Cycle(poll, [row.octets for row in rows], self._troubles())
+        return Cycle(poll, [row.octets for row in rows], self._troubles(time), monotonic() - started)
 
-    def _troubles(self) -> list[RouterTrouble]:
-        troubles = []
+    def _troubles(self, time: int) -> list[Trouble]:
+        causes: dict[tuple[str, str | None], str] = {}
         for name, router in self.routers.items():
             if router.failure:
-                troubles.append(RouterTrouble(name, None, f"{router.failure.reason.label}: {router.failure}"))
+                causes[name, None] = f"{router.failure.reason.label}: {router.failure}"
             else:
-                troubles += [RouterTrouble(name, *problem) for problem in sorted(router.problems().items())]
-        return troubles
+                causes |= {(name, interface): cause for interface, cause in sorted(router.problems().items())}
+        self._troubled_since = {place: self._troubled_since.get(place, time) for place in causes}
+        return [Trouble(*place, cause, self._troubled_since[place]) for place, cause in causes.items()]
 
 
 def _close(routers: dict[str, RouterPoller], engines: dict[Credentials, Engine]) -> None:

@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import Field
 
 from netanomd.config.values import Duration, Rate, Section
+from netanomd.formats.units import DAY
 
-DAY = 86400
 MIN_WINDOW, MAX_WINDOW = 4, 100_000
 
 

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from netanomd.config.addresses import Endpoint, parse_endpoint
 from netanomd.config.values import Duration, Section, config_folder
 from netanomd.errors import suggestion
+from netanomd.formats.units import DAY
 
-DAY = 86400
 SQLITE = "sqlite:///"
 SYSLOG_PORT = 514
 

@@ -6,9 +6,9 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from netanomd.config.addresses import Endpoint, parse_endpoint
 from netanomd.config.values import Duration, FilePath, Name, Rate, Section
+from netanomd.formats.units import DAY
 
 SNMP_PORT = 161
-LONGEST_INTERVAL = 86400
 
 
 class PollSettings(Section):
@@ -20,7 +20,7 @@ class PollSettings(Section):
     @field_validator("interval")
     @classmethod
     def _whole_seconds(cls, interval: float) -> float:
-        if interval % 1 or interval > LONGEST_INTERVAL:
+        if interval % 1 or interval > DAY:
             raise ValueError('must be whole seconds, from "1s" to "1d"')
         return interval
 

@@ -12,13 +12,14 @@ array([0. , 0. , 4.9])
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 from scipy.sparse import csc_array, issparse
 
 from netanomd.detect.state import Floats
 
-Matrix = Floats | csc_array
+Matrix: TypeAlias = Floats | csc_array
 
 DENSE_CELLS = 100_000  # below this, scipy.sparse spends longer on bookkeeping than numpy on arithmetic
 SMALLEST_GROWTH = 48  # columns added to the working set at once: more means fewer but slower rounds
@@ -43,7 +44,7 @@ def dense(matrix: Matrix) -> Floats:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
-def solve_lasso(matrix: Matrix, target: Floats, penalty: float, admm: Admm = Admm()) -> Floats:  # noqa: B008
+def solve_lasso(matrix: Matrix, target: Floats, penalty: float, admm: Admm = Admm()) -> Floats:
     solution = np.zeros(matrix.shape[1])
     working = np.zeros(0, dtype=np.intp)
     pull = matrix.T @ target

@@ -2,6 +2,8 @@
 
 import re
 
+DAY = 86400
+
 _SECONDS = {
     name: seconds
     for names, seconds in [
@@ -9,9 +11,9 @@ _SECONDS = {
         ("s sec secs second seconds", 1),
         ("m min mins minute minutes", 60),
         ("h hr hrs hour hours", 3600),
-        ("d day days", 86400),
-        ("w week weeks", 7 * 86400),
-        ("y year years", 365 * 86400),
+        ("d day days", DAY),
+        ("w week weeks", 7 * DAY),
+        ("y year years", 365 * DAY),
     ]
     for name in names.split()
 }
@@ -40,7 +42,7 @@ def format_duration(seconds: float) -> str:
     """The two largest units, as in '1d 4h'."""
     if 0 < seconds < 1:
         return f"{seconds * 1000:.0f}ms"
-    days, rest = divmod(round(seconds), 86400)
+    days, rest = divmod(round(seconds), DAY)
     parts = [(days, "d"), (rest // 3600, "h"), (rest // 60 % 60, "m"), (rest % 60, "s")]
     while parts and not parts[0][0]:
         parts.pop(0)

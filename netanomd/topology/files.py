@@ -1,10 +1,13 @@
 """The topology file and the flows file."""
 
+import csv
+import io
 import re
 from pathlib import Path
 
 from netanomd.errors import InputError, suggestion
 from netanomd.formats.tables import Row, Table, column_key
+from netanomd.formats.text import spreadsheet_safe
 from netanomd.topology.graph import Link, Topology
 
 REQUIRED_COLUMNS = ("source", "target", "weight")
@@ -59,6 +62,24 @@ def _read_link(table: Table, row: Row) -> Link:
         raise table.error(row.line, f"capacity_bps is {capacity:g}; it cannot be negative")
     interfaces = table.cell(row, "source_interface"), table.cell(row, "target_interface")
     return Link(source, target, weight, capacity or None, *interfaces)
+
+
+def topology_csv(topology: Topology) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(REQUIRED_COLUMNS + OPTIONAL_COLUMNS)
+    for link in topology.links:
+        capacity = f"{link.capacity_bps:.0f}" if link.capacity_bps else ""
+        cells = [
+            link.source,
+            link.target,
+            f"{link.weight:.12g}",
+            capacity,
+            link.source_interface,
+            link.target_interface,
+        ]
+        writer.writerow(map(spreadsheet_safe, cells))
+    return text.getvalue()
 
 
 def read_flows(path: Path, topology: Topology) -> list[tuple[str, str]]:

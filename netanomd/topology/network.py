@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import csc_array, vstack
 
 from netanomd.errors import InputError
+from netanomd.polls import places_of
 from netanomd.topology.files import read_flows, read_topology
 from netanomd.topology.graph import Topology, pair_name
 from netanomd.topology.routing import Indices, route
@@ -85,6 +86,17 @@ class Network:
         index = self.topology.router_index
         found = np.flatnonzero((self.sources == index.get(source)) & (self.destinations == index.get(destination)))
         return int(found[0]) if len(found) else None
+
+    def renumbering(
+        self, rows: Sequence[str], routers: Sequence[str], sources: Indices, destinations: Indices
+    ) -> dict[str, Indices] | None:
+        """Where each row (L) and flow (F) stood in an earlier network, or -1. None if nothing has moved."""
+        old_rows, old_routers = places_of(self.rows, rows), places_of(self.topology.routers, routers)
+        old_flows = csc_array((np.arange(len(sources)) + 1, (sources, destinations)), shape=(len(routers) + 1,) * 2)
+        flows = old_flows[old_routers[self.sources], old_routers[self.destinations]] - 1  # -1 is the spare router
+        if np.array_equal(old_rows, np.arange(len(rows))) and np.array_equal(flows, np.arange(len(sources))):
+            return None
+        return {"L": old_rows, "F": flows}
 
     @cached_property
     def intact_routing(self) -> csc_array:

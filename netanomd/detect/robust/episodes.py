@@ -72,7 +72,9 @@ class Episodes(Learner):
         self._remember(diagnosis, blind, least)
         polls, held = self.polls, self.held
         self.polls, self.held = polls * blind, held * blind
-        for place, (cause, size) in enumerate(zip(explanation.chosen.tolist(), explanation.sizes.tolist(), strict=True)):
+        for place, (cause, size) in enumerate(
+            zip(explanation.chosen.tolist(), explanation.sizes.tolist(), strict=True)
+        ):
             self.polls[cause] = polls[cause] + 1
             before = held[cause] if held[cause] * size > 0 else 0
             if abs(size) < (max(HOLD_SHARE * least, FADE_SHARE * abs(before)) if before else least):

@@ -34,7 +34,8 @@ class Level(Learner):
 
     @property
     def variances(self) -> Floats:
-        return self.noise.values * np.exp(self.unrest)
+        variances: Floats = self.noise.values * np.exp(self.unrest)
+        return variances
 
     def start(self, rows: Mask, loads: Floats, unit: float) -> None:
         self.loads[rows] = np.maximum(loads[rows], 0)

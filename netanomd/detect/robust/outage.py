@@ -44,7 +44,9 @@ def weigh_outages(evidence: Evidence, loads: Floats, volumes: Floats, recent: Fl
     sign = -(evidence.white_residual @ patterns) / np.sqrt(np.einsum("ml,ml->l", patterns, patterns) + 1e-300)
     sign += 100 * (recent[links] + evidence.observed[links])  # these come first, whatever their pattern says
     ranked = np.argsort(-sign)[:CANDIDATES]
-    weighed = (_weigh(evidence, link, loads[link], volumes, recent[link]) for link in links[ranked[sign[ranked] > LEAST_SIGN]])
+    weighed = (
+        _weigh(evidence, link, loads[link], volumes, recent[link]) for link in links[ranked[sign[ranked] > LEAST_SIGN]]
+    )
     return sorted(filter(None, weighed), key=lambda outage: -outage.merit)
 
 

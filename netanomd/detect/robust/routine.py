@@ -32,7 +32,7 @@ class Routine(Learner):
         """True after two days running, three days in the last week, or two weeks running."""
         first, last = self._bursts_like(flow, size / SAME_SIZE)
         then = time - DAY * np.arange(1, DAYS_KEPT + 1)[:, None]
-        ran = ((first - SAME_HOUR <= then) & (then <= last + SAME_HOUR)).any(axis=1)
+        ran = np.count_nonzero((first - SAME_HOUR <= then) & (then <= last + SAME_HOUR), axis=1) > 0
         return bool((ran[0] and ran[1]) or (ran[6] and ran[13]) or ran[:7].sum() >= DAYS_IN_A_WEEK_NEEDED)
 
     def is_habit(self, flow: int, time: int, size: float) -> bool:

@@ -80,7 +80,7 @@ class Search:
         white = self._evidence.white_causes[causes].T
         if not white.size:
             return frozenset()
-        left = np.abs(np.linalg.qr(white, mode="r").diagonal()) ** 2
+        left = np.abs(np.diagonal(np.linalg.qr(white, mode="r"))) ** 2
         causes = causes[: len(left)]
         return frozenset(causes[left > 1e-3 * self._precision[causes]][:MOST_CAUSES].tolist())
 

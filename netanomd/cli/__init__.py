@@ -1,0 +1,43 @@
+"""The command line. A command imports what it needs when it runs, so that `--help` and `alerts` are quick."""
+
+import os
+import sys
+
+import click
+
+from netanomd import __version__
+from netanomd.cli import alerts, check, demo, export, replay, routes, run, status
+from netanomd.errors import InputError, RunError
+from netanomd.formats.text import printable
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="netanomd")
+def netanomd() -> None:
+    """Finds the origin-destination flow behind a traffic anomaly, from SNMP link counters and IGP weights."""
+
+
+for module in (run, check, status, alerts, export, routes, replay, demo):
+    netanomd.add_command(module.command)
+
+
+def main() -> None:
+    # The matrices are small: threads cost more than they give.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    try:
+        netanomd(prog_name="netanomd")
+    except (InputError, RunError) as error:
+        _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+    except MemoryError:
+        _fail("out of memory", 1)
+
+
+def _fail(message: str, code: int) -> None:
+    for line in message.split("\n"):
+        click.echo(f"netanomd: {printable(line)}", err=True)
+    sys.exit(code)

@@ -1,0 +1,80 @@
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from netanomd.cli import options
+from netanomd.cli.output import note
+from netanomd.formats.text import clean_name
+
+TABLE_ROWS = 100
+FOLLOW_SECONDS = 1
+
+
+def _flow(text: str) -> tuple[str, str]:
+    source, _, destination = text.replace("->", ">").partition(">" if ">" in text else ",")
+    if not (source.strip() and destination.strip()):
+        raise ValueError(f"{text!r} is not a flow; write it like 'SOURCE>DESTINATION', in quotes, or with a comma")
+    return clean_name(source), clean_name(destination)
+
+
+@click.command("alerts")
+@options.database
+@options.span
+@click.option("--router", "routers", multiple=True, metavar="NAME", help="At either end, or on the path.")
+@click.option("--flow", "flows", multiple=True, type=options.Parsed("flow", _flow), help="Like 'CHINng>NYCMng'.")
+@click.option(
+    "--kind", "kinds", multiple=True, type=click.Choice(["flow", "fan-in", "fan-out", "link-loss", "link-down"])
+)
+@click.option("--state", type=click.Choice(["open", "resolved"]))
+@click.option("--severity", type=click.Choice(["info", "warning", "critical"]), help="This one or worse.")
+@click.option(
+    "--limit", "-n", type=click.IntRange(0, 2**31), help=f"The newest so many; 0 is all. Tables: {TABLE_ROWS}."
+)
+@click.option("--follow", "-f", is_flag=True, help="Go on, and print each alert as it opens, changes or resolves.")
+@options.output
+def command(
+    config_file: Path,
+    database_file: Path | None,
+    since: int | None,
+    until: int | None,
+    routers: tuple[str, ...],
+    flows: tuple[tuple[str, str], ...],
+    kinds: tuple[str, ...],
+    state: str | None,
+    severity: str | None,
+    limit: int | None,
+    follow: bool,
+    output: str,
+) -> None:
+    """List alerts, oldest first.
+
+    --since and --until keep those that were going on in that time. --router, --flow and --kind may be repeated.
+    """
+    from netanomd.alerts.records import Severity
+    from netanomd.cli.alert_output import AlertWriter
+    from netanomd.store import alerts
+
+    options.check_span(since, until)
+    database = options.open_database(config_file, database_file)
+    least = Severity(severity) if severity else None
+    wanted = alerts.Filter(since, until, [clean_name(router) for router in routers], flows, kinds, state, least)
+    writer = AlertWriter(output)
+    with database.transaction() as connection:
+        revision = alerts.revision(connection)
+        if output == "table" and limit is None:
+            found = list(alerts.find(connection, wanted, TABLE_ROWS + 1))
+            writer.write(found[-TABLE_ROWS:])
+            if not found or len(found) > TABLE_ROWS:
+                note(f"These are the newest {TABLE_ROWS}; --limit 0 lists all." if found else "No alerts.")
+        else:
+            writer.write(alerts.find(connection, wanted, limit or None))
+    with suppress(KeyboardInterrupt):
+        while follow:
+            time.sleep(FOLLOW_SECONDS)
+            with database.transaction() as connection:
+                changed = list(alerts.find(connection, replace(wanted, after_revision=revision)))
+                revision = alerts.revision(connection)
+            writer.write(changed)

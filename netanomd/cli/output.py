@@ -1,0 +1,77 @@
+"""Results as a table, as JSON lines or as CSV. Text from routers and users stays text in each."""
+
+import csv
+import json
+import sys
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import click
+
+from netanomd.formats.text import printable, spreadsheet_safe
+
+COLOURS = {"critical": "red", "warning": "yellow", "open": "red", "ok": "green"}
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}")
+
+
+def write_json(records: Iterable[Mapping[str, Any]]) -> None:
+    sys.stdout.writelines(json.dumps(record) + "\n" for record in records)
+
+
+def write_csv(rows: Iterable[Sequence[object]]) -> None:
+    safe = ([spreadsheet_safe(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    csv.writer(sys.stdout, lineterminator="\n").writerows(safe)
+
+
+def write_records(output: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """For results that look the same in all three forms. A list is spelt out in a table and in CSV."""
+    if output == "json":
+        write_json(dict(zip(columns, row, strict=True)) for row in rows)
+        return
+    flat = (
+        [" ".join(cell) if isinstance(cell, list) else "" if cell is None else cell for cell in row] for row in rows
+    )
+    if output == "csv":
+        write_csv([columns])
+        write_csv(flat)
+    else:
+        Table([column.upper().replace("_", " ") for column in columns]).write([map(str, row) for row in flat])
+
+
+class Table:
+    """Plain aligned columns that are never cut short, and can be written in several goes."""
+
+    def __init__(self, headings: Sequence[str], right: Iterable[str] = ()) -> None:
+        self._headings = list(headings)
+        self._right = [heading in set(right) for heading in headings]
+        self._widths = [len(heading) for heading in headings]
+        self._begun = False
+
+    def write(self, rows: Iterable[Iterable[str]]) -> None:
+        cells = [[printable(cell) for cell in row] for row in rows]
+        if not cells:
+            return
+        self._widths = [max(width, *(_width(row[n]) for row in cells)) for n, width in enumerate(self._widths)]
+        lines = [] if self._begun else [click.style(self._line(self._headings), bold=True)]
+        click.echo("\n".join(lines + [self._line(row) for row in cells]))
+        self._begun = True
+
+    def _line(self, row: list[str]) -> str:
+        parts = []
+        for cell, width, right in zip(row, self._widths, self._right, strict=True):
+            padding = " " * (width - _width(cell))
+            shown = click.style(cell, fg=COLOURS[cell]) if cell in COLOURS else cell
+            parts.append(padding + shown if right else shown + padding)
+        return "  ".join(parts).rstrip()
+
+
+def _width(text: str) -> int:
+    return len(text) if text.isascii() else sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)

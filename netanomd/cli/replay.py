@@ -1,0 +1,132 @@
+import csv
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from netanomd.cli import options
+from netanomd.cli.output import note, warn
+from netanomd.errors import InputError
+from netanomd.formats.text import counted, some_of, spreadsheet_safe
+
+if TYPE_CHECKING:
+    from netanomd.config.detection import DetectorSettings
+    from netanomd.detect.state import Floats
+    from netanomd.topology.network import Network
+
+LEAST_SCORE = 1e-3  # lower ones are left out of the scores file, which would else have a row for every flow and poll
+
+
+def _zone(name: str) -> tzinfo:
+    from dateutil import tz
+
+    if not (zone := tz.tzlocal() if name == "local" else tz.gettz(name or "?")):
+        raise ValueError(f"{name!r} is no time zone; write it like UTC, Europe/Oslo or local")
+    return zone
+
+
+timezone = click.option("--timezone", type=options.Parsed("zone", _zone), help="For times in the file that have none.")
+
+
+@click.command("replay")
+@click.option("--topology", "topology_file", type=options.FILE, required=True, help="The topology file.")
+@click.option("--rates", "rates_file", type=options.FILE, required=True, help="One row per poll, in bit/s.")
+@options.flows
+@options.transit
+@timezone
+@click.option("--detector", "method", type=click.Choice(["robust", "paper"]), help="The default is robust.")
+@click.option("--window", type=int, metavar="POLLS", help="The default is one day.")
+@click.option("--sensitivity", type=float, help="From 0.1 to 10; 2 reports anomalies half as large. The default is 1.")
+@click.option("--min-size", metavar="RATE", help="The smallest anomaly to report, like 50M.")
+@click.option("--accept-after", metavar="DURATION", help="When a lasting shift becomes normal. The default is 1d.")
+@click.option("--scores", "scores_file", type=options.FILE, help="Write every flow's score at every poll here.")
+@options.output
+def command(
+    topology_file: Path,
+    rates_file: Path,
+    flows_file: Path | None,
+    transit: tuple[str, ...],
+    timezone: tzinfo | None,
+    scores_file: Path | None,
+    output: str,
+    **flags: Any,
+) -> None:
+    """Run the daemon's detector over a rates file, and print the alerts.
+
+    It needs no config and no database. What it finds at a poll depends on no later row.
+    """
+    from netanomd.alerts.records import Alert
+    from netanomd.cli.alert_output import AlertWriter
+    from netanomd.collect.rates_file import read_rates
+    from netanomd.pipeline import Pipeline, too_large
+    from netanomd.topology.network import load_network
+
+    settings = _settings(flags)
+    history = read_rates(rates_file, load_network(topology_file, flows_file, transit), timezone)
+    if absent := history.links_without_column:
+        warn(f"{rates_file} has no column for {counted(len(absent), 'link')}: {some_of(absent)}")
+    if cause := too_large(history.network, history.interval, settings):
+        raise InputError(cause)
+    if (
+        scores_file
+        and scores_file.exists()
+        and any(map(scores_file.samefile, (topology_file, rates_file, flows_file or "/")))
+    ):
+        raise InputError(f"{scores_file}: --scores would overwrite an input file")
+    pipeline, alerts = Pipeline(history.network, history.interval, settings), dict[int, Alert]()
+    progress = click.progressbar(history.polls, label="Replaying", file=sys.stderr, hidden=not sys.stderr.isatty())
+    with _scores_writer(scores_file, history.network) as write_scores, progress as polls:
+        for poll in polls:
+            outcome = pipeline.process(poll)
+            alerts |= {change.alert.id: change.alert for change in outcome.changes}
+            write_scores(poll.time, outcome.verdict.scores)
+    AlertWriter(output).write(alerts[number] for number in sorted(alerts))
+    if left := pipeline.detector.polls_to_learn:
+        warn(
+            f"the file ended while the detector had {counted(left, 'more poll')} to learn from; try a smaller --window"
+        )
+    elif not alerts and output == "table":
+        note("No alerts.")
+
+
+def _settings(flags: dict[str, Any]) -> "DetectorSettings":
+    from pydantic import ValidationError
+
+    from netanomd.config.detection import DetectorSettings
+    from netanomd.config.messages import explain
+
+    try:
+        return DetectorSettings(**{key: value for key, value in flags.items() if value is not None})
+    except ValidationError as error:
+        problems = explain(error, DetectorSettings, ())
+        raise InputError(
+            "\n".join(f"--{str(key).replace('_', '-')}: {cause}" for (key, *_), cause in problems)
+        ) from None
+
+
+@contextmanager
+def _scores_writer(path: Path | None, network: "Network") -> Iterator[Callable[[int, "Floats"], None]]:
+    from netanomd.formats.times import format_time
+
+    if path is None:
+        yield lambda _time, _scores: None
+        return
+    try:
+        file = path.open("w", newline="", encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
+    names = [spreadsheet_safe(router) for router in network.topology.routers]
+
+    def write(time: int, scores: "Floats") -> None:
+        flows, stamp = (scores >= LEAST_SCORE).nonzero()[0], format_time(time)
+        cells = zip(network.sources[flows], network.destinations[flows], scores[flows], strict=True)
+        writer.writerows((stamp, names[source], names[to], f"{score:.6g}") for source, to, score in cells)
+
+    with file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(["time", "source", "destination", "score"])
+        yield write

@@ -1,0 +1,107 @@
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from netanomd.cli import options
+from netanomd.cli.output import note, write_records
+from netanomd.errors import InputError, suggestion
+from netanomd.formats.text import clean_name
+
+if TYPE_CHECKING:
+    from netanomd.topology.network import Network
+
+
+@click.command("routes")
+@click.argument("ends", nargs=-1, metavar="[SOURCE DESTINATION]")
+@click.option("--topology", "topology_file", type=options.FILE, help="Read this file, and no config.")
+@options.config
+@options.flows
+@options.transit
+@click.option("--indistinguishable", is_flag=True, help="List the flows that the observed links cannot tell apart.")
+@click.option(
+    "--unobserved", multiple=True, metavar="NAME", help="For that list: a link, or all links into a router, as unseen."
+)
+@options.output
+def command(
+    ends: tuple[str, ...],
+    topology_file: Path | None,
+    config_file: Path,
+    flows_file: Path | None,
+    transit: tuple[str, ...],
+    indistinguishable: bool,
+    unobserved: tuple[str, ...],
+    output: str,
+) -> None:
+    """Print the routing matrix R, or the path of one flow."""
+    from netanomd.topology.network import load_network
+
+    if len(ends) not in (0, 2):
+        raise click.UsageError("give both SOURCE and DESTINATION, or neither")
+    if topology_file:
+        network, unseen = load_network(topology_file, flows_file, transit), []
+    elif flows_file or transit:
+        raise click.UsageError("--flows and --transit go with --topology")
+    else:
+        from netanomd.site import load_site
+
+        site = load_site(config_file)
+        network, unseen = site.network, site.plan.unpolled_links
+    if indistinguishable or unobserved:
+        _write_confusions(network, [*unseen, *(row for name in unobserved for row in _rows(network, name))], output)
+    else:
+        flows = [_flow(network, *map(clean_name, ends))] if ends else range(network.flow_count)
+        write_records(
+            output, ["link", "source", "destination", "fraction"], (r for f in flows for r in _path(network, f))
+        )
+
+
+def _flow(network: "Network", source: str, destination: str) -> int:
+    if cause := network.topology.unknown_router(source) or network.topology.unknown_router(destination):
+        raise InputError(cause)
+    if (flow := network.find_flow(source, destination)) is None:
+        raise InputError(f"there is no flow from {source!r} to {destination!r}")
+    if not network.path(network.routing(), flow):
+        note(f"No path leads from {source} to {destination}.")
+    return flow
+
+
+def _path(network: "Network", flow: int) -> Iterator[list[object]]:
+    for link, share in network.path(network.routing(), flow):
+        yield [network.rows[link], *network.flow_ends(flow), 1 if abs(share - 1) < 1e-12 else float(f"{share:.12g}")]
+
+
+def _rows(network: "Network", name: str) -> list[str]:
+    topology = network.topology
+    if name in network.rows:
+        return [name]
+    if name not in topology.routers:
+        raise InputError(f"--unobserved: no link or router {name!r}{suggestion(name, network.rows + topology.routers)}")
+    return [row for row, link in zip(topology.link_names, topology.links, strict=True) if link.target == name]
+
+
+def _write_confusions(network: "Network", unobserved: list[str], output: str) -> None:
+    from netanomd.topology.ambiguity import find_confusions
+
+    rows = [
+        [
+            "invisible" if confusion.invisible else "indistinguishable",
+            [">".join(network.flow_ends(flow)) for flow in confusion.flows],
+            confusion.separating_rows,
+            [_interface(network, row) for row in confusion.separating_rows],
+        ]
+        for confusion in find_confusions(network, unobserved)
+    ]
+    write_records(output, ["problem", "flows", "separated_by", "interfaces"], rows)
+    if not rows:
+        note("Every flow has a pattern of its own on the observed links.")
+
+
+def _interface(network: "Network", row: str) -> str:
+    """What to poll in order to get that row."""
+    topology = network.topology
+    if row not in topology.link_names:
+        return f"{row.partition(':')[2]}:edge_interfaces"
+    link = topology.links[topology.link_names.index(row)]
+    return f"{link.target}:{link.target_interface or 'from-' + link.source}"

@@ -1,0 +1,69 @@
+import json
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from netanomd.cli import options
+from netanomd.cli.output import write_csv, write_json
+from netanomd.formats.text import counted, printable
+from netanomd.formats.units import format_duration
+
+if TYPE_CHECKING:
+    from netanomd.store.status import Status
+
+MOST_TROUBLES = 20
+
+
+@click.command("status")
+@options.database
+@options.output
+def command(config_file: Path, database_file: Path | None, output: str) -> None:
+    """Show the health of the poller and the detector."""
+    from netanomd.store.status import read_status
+
+    status = read_status(options.open_database(config_file, database_file), int(time.time()))
+    if output == "json":
+        write_json([status.to_json()])
+    elif output == "csv":
+        record = status.to_json()
+        write_csv([list(record), [json.dumps(v) if isinstance(v, list | dict) else v for v in record.values()]])
+    else:
+        for label, text in _lines(status):
+            click.echo(f"{label:<10}{printable(text)}")
+
+
+def _lines(status: "Status") -> list[tuple[str, str]]:
+    from netanomd.formats.times import format_local_time
+
+    health, now = status.health, status.now
+    daemon = f"running since {format_local_time(health.started)}" if status.running else "not running"
+    sizes = f"{counted(health.routers, 'router')}, {counted(health.rows, 'row')}, {counted(health.flows, 'flow')}"
+    lines = [("Daemon", f"{daemon} (version {health.version})"), ("Network", sizes)]
+    if health.last_poll is None:
+        lines.append(("Polls", f"every {format_duration(health.interval)}; none yet"))
+    else:
+        ago = format_duration(max(now - health.last_poll, 0))
+        last = f"the last was {ago} ago{', which is overdue' * status.overdue}"
+        lines.append(("Polls", f"every {format_duration(health.interval)}; {last}"))
+    if health.reasons:
+        others = ", ".join(f"{count} {reason}" for reason, count in health.reasons.items() if reason != "measured")
+        observed = f"{health.observed:,} of {counted(health.rows, 'row')} in {format_duration(health.poll_seconds)}"
+        lines.append(("Observed", observed + (f" ({others})" if others else "")))
+    if health.polls_to_learn:
+        left = f"{counted(health.polls_to_learn, 'more poll')}, about {format_duration(status.learning_seconds)}"
+        lines.append(("Detector", f"{health.method}, learning: no traffic alerts for {left}"))
+    else:
+        lines.append(("Detector", f"{health.method}, ready"))
+    lines.append(("Alerts", f"{status.open_alerts:,} open, {status.recent_alerts:,} in the last day"))
+    for receiver, (count, oldest) in status.backlog.items():
+        lines.append(("Outbox", f"{receiver}: {counted(count, 'message')} waiting since {format_local_time(oldest)}"))
+    for trouble in health.troubles[:MOST_TROUBLES]:
+        place = " ".join(filter(None, [trouble.router, trouble.interface]))
+        lines.append(("Trouble", f"{place}: {trouble.cause} (since {format_local_time(trouble.since)})"))
+    if (more := len(health.troubles) - MOST_TROUBLES) > 0:
+        lines.append(("Trouble", f"and {more:,} more; --output json lists all"))
+    lines += [("Warning", warning) for warning in health.warnings]
+    lines += [("Reload", f"failed: {line}") for line in (health.reload_error or "").splitlines()]
+    return lines

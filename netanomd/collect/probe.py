@@ -1,0 +1,57 @@
+"""Asks every router once, for `check --probe`."""
+
+import asyncio
+from dataclasses import dataclass
+
+from netanomd.collect.plan import Plan
+from netanomd.collect.poller import Poller
+from netanomd.collect.router import RouterPoller
+from netanomd.config.file import Config
+from netanomd.formats.units import format_rate
+
+PROBE_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Finding:
+    router: str
+    interface: str | None
+    result: str  # "ok", "warning", or the label of the Reason why it gives no rates
+    detail: str
+
+    @property
+    def failed(self) -> bool:
+        return self.result not in ("ok", "warning")
+
+
+async def probe(config: Config, plan: Plan) -> list[Finding]:
+    poller = Poller()
+    poller.configure(config, plan, patient=True)
+    try:
+        found = await asyncio.gather(*(_probe(name, router) for name, router in poller.routers.items()))
+    finally:
+        poller.close()
+    return [finding for findings in found for finding in findings]
+
+
+async def _probe(name: str, router: RouterPoller) -> list[Finding]:
+    await router.find_interfaces()
+    samples = {} if router.failure else await router.poll(PROBE_SECONDS)
+    if router.failure:
+        return [Finding(name, None, router.failure.reason.label, str(router.failure))]
+    findings: dict[str | None, Finding] = {}
+    if source := router.agent.session.answers_from:
+        cause = f"replies come from {source}, which a stateful firewall would drop; poll that address"
+        findings[None] = Finding(name, None, "warning", cause)
+    problems = router.problems()
+    for tap, sample in sorted(samples.items()):
+        reading, problem = router.readings.get(tap), problems.get(tap.interface)
+        if reading is None or sample.octets is None:
+            findings[tap.interface] = Finding(name, tap.interface, sample.reason.label, problem or "it was not read")
+            continue
+        facts = [f"ifIndex {reading.index}", f"{reading.bits}-bit counters"]
+        facts += [format_rate(reading.speed)] if reading.speed else []
+        facts += ["down"] if reading.down else []
+        detail = "; ".join(filter(None, [", ".join(facts), problem]))
+        findings.setdefault(tap.interface, Finding(name, tap.interface, "warning" if problem else "ok", detail))
+    return list(findings.values())

@@ -1,0 +1,68 @@
+"""Carries messages from the outbox to one receiver, in order, in a thread of its own."""
+
+import threading
+
+import structlog
+
+from netanomd.notify.receiver import Receiver
+from netanomd.store import outbox
+from netanomd.store.database import Database, StoreError
+
+FIRST_RETRY, LONGEST_RETRY = 1.0, 60.0  # seconds
+BATCH = 100
+
+log = structlog.get_logger()
+
+
+class Courier:
+    def __init__(self, database: Database, receiver: Receiver) -> None:
+        self.receiver = receiver  # a reload may put another of the same name here
+        self._database = database
+        self._wake, self._stopping = threading.Event(), False
+        self._sent: set[int] = set()  # but still in the outbox, since the database would not let go of them
+        self._thread = threading.Thread(target=self._run, name=receiver.name, daemon=True)
+        self._thread.start()
+
+    def wake(self) -> None:
+        self._wake.set()
+
+    def stop(self) -> None:
+        """It makes one more round. What it cannot send stays in the outbox for the next start."""
+        self._stopping = True
+        self.wake()
+
+    def join(self, seconds: float) -> None:
+        self._thread.join(seconds)
+
+    def _run(self) -> None:
+        pause: float | None = None
+        while True:
+            last_round = self._stopping
+            try:
+                self._deliver()
+            except (OSError, StoreError) as error:
+                if pause is None:
+                    log.warning("cannot deliver; will keep trying", receiver=self.receiver.name, cause=str(error))
+                pause = min(2 * pause, LONGEST_RETRY) if pause else FIRST_RETRY
+            else:
+                if pause is not None:
+                    log.info("delivering again", receiver=self.receiver.name)
+                pause = None
+            if last_round:
+                return
+            self._wake.wait(pause)
+            self._wake.clear()
+
+    def _deliver(self) -> None:
+        while True:
+            with self._database.transaction() as connection:
+                waiting = outbox.waiting(connection, self.receiver.name, BATCH)
+            if not waiting:
+                return
+            for number, message in waiting.items():
+                if number not in self._sent:
+                    self.receiver.send(message)
+                    self._sent.add(number)
+                with self._database.transaction() as connection:
+                    outbox.remove(connection, [number])
+                self._sent.remove(number)

@@ -1,0 +1,85 @@
+"""Commits polls with their alerts and messages, and holds on to them while the database will not take them."""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+import structlog
+from sqlalchemy import Connection
+
+from netanomd.alerts.messages import Message
+from netanomd.alerts.records import Change
+from netanomd.config.outputs import StoreSettings
+from netanomd.detect.state import State
+from netanomd.formats.units import DAY
+from netanomd.health import Health
+from netanomd.polls import Counters, Poll
+from netanomd.store import alerts, checkpoints, facts, outbox, polls
+from netanomd.store.database import Database, StoreError
+
+MOST_HELD_SAMPLES = 5_000_000  # beyond this, the oldest polls are dropped; their alerts never are
+MOST_PRUNED = 100  # per poll and table, so that a clock that jumps years ahead does not empty the database at once
+KEEP_MESSAGES = 7 * DAY
+
+log = structlog.get_logger()
+
+
+@dataclass
+class Entry:
+    layout: polls.Layout
+    poll: Poll | None
+    counters: Counters | None
+    changes: list[Change] = field(default_factory=list)
+    messages: list[tuple[str, Message]] = field(default_factory=list)  # with the receiver's name
+
+
+class Ledger:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._held: deque[Entry] = deque()
+        self._layout_ids: dict[polls.Layout, int] = {}
+        self._failing = False
+
+    def add(self, entry: Entry) -> None:
+        self._held.append(entry)
+        with_polls = [held for held in self._held if held.poll]
+        if len(with_polls) * len(entry.layout.rows) > MOST_HELD_SAMPLES:
+            with_polls[0].poll = with_polls[0].counters = None
+            self._held = deque(held for held in self._held if held.poll or held.changes or held.messages)
+
+    def commit(self, health: Health, retention: StoreSettings, checkpoint: State | None = None) -> bool:
+        """All that is held, or none of it."""
+        try:
+            with self._database.transaction() as connection:
+                if health.last_poll:
+                    _prune(connection, retention, health.last_poll)  # first: on a full disk it makes room
+                for entry in self._held:
+                    self._write(connection, entry)
+                facts.save_health(connection, health)
+                if checkpoint:
+                    checkpoints.save(connection, health.last_poll or 0, checkpoint)
+        except StoreError as error:
+            if not self._failing:
+                log.error("cannot write to the database; holding polls and alerts in memory", cause=str(error))
+            self._failing, self._layout_ids = True, {}
+            return False
+        if self._failing:
+            log.info("writing to the database again", polls_caught_up=len(self._held))
+        self._failing = False
+        self._held.clear()
+        return True
+
+    def _write(self, connection: Connection, entry: Entry) -> None:
+        if entry.poll:
+            if entry.layout not in self._layout_ids:
+                self._layout_ids = {entry.layout: polls.layout_id(connection, entry.layout)}
+            polls.save(connection, self._layout_ids[entry.layout], entry.poll, entry.counters)
+        for change in entry.changes:
+            alerts.save(connection, change.alert, announced=change.event is not None)
+        for receiver, message in entry.messages:
+            outbox.add(connection, receiver, message)
+
+
+def _prune(connection: Connection, retention: StoreSettings, now: int) -> None:
+    polls.prune(connection, now - retention.keep_polls, now - retention.keep_counters, MOST_PRUNED)
+    alerts.prune(connection, now - retention.keep_alerts, MOST_PRUNED)
+    outbox.prune(connection, now - KEEP_MESSAGES)

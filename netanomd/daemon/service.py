@@ -1,0 +1,159 @@
+"""The daemon's life: start, poll, reload between polls, stop. A signal or a tick only leaves a note."""
+
+import asyncio
+import signal
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+import structlog
+
+from netanomd import __version__
+from netanomd.collect.poller import Poller
+from netanomd.daemon import logs, systemd
+from netanomd.daemon.recorder import Recorder
+from netanomd.daemon.schedule import Schedule
+from netanomd.errors import InputError
+from netanomd.site import Site, load_site
+from netanomd.store.database import Database
+from netanomd.store.sqlite import daemon_lock
+
+MOST_WAITING_POLLS = 1000  # for a worker that is rebuilding the model, or cannot keep up
+STUCK_SECONDS = 600  # a worker that gets nothing done for this long lets the watchdog restart the service
+
+log = structlog.get_logger()
+
+
+def run(config_file: Path) -> None:
+    site = load_site(config_file)
+    logs.configure(site.config.log)
+    path = site.config.store.path
+    with daemon_lock(path), closing(Database.for_writing(path)) as database:
+        log.info("starting", version=__version__, config=str(config_file), database=str(path))
+        asyncio.run(Service(config_file, site, Recorder(database)).run())
+    log.info("stopped")
+
+
+class Service:
+    def __init__(self, config_file: Path, site: Site, recorder: Recorder) -> None:
+        self._config_file, self._site, self._recorder = config_file, site, recorder
+        self._worker = ThreadPoolExecutor(1, "worker")
+        self._jobs: set[asyncio.Future[None]] = set()
+        self._idle_at = time.monotonic()
+        self._wake = asyncio.Event()
+        self._due: int | None = None
+        self._last_time = 0
+        self._reload_wanted = False
+
+    async def run(self) -> None:
+        loop = asyncio.get_running_loop()
+        self._ended = loop.create_future()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._end)
+        loop.add_signal_handler(signal.SIGHUP, self._want_reload)
+        self._poller, self._schedule = Poller(), Schedule(self._tick)
+        self._adopt(self._site)
+        tasks = [asyncio.create_task(self._serve()), asyncio.create_task(self._keep_watch())]
+        for task in tasks:
+            task.add_done_callback(self._end_if_failed)
+        systemd.notify("READY=1")
+        try:
+            await self._ended
+        finally:
+            systemd.notify("STOPPING=1")
+            self._schedule.stop()
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+            self._poller.close()
+            await loop.run_in_executor(self._worker, self._recorder.close)  # after the polls that still wait
+            self._worker.shutdown()
+
+    async def _serve(self) -> None:
+        await self._look_ahead()
+        while True:
+            await self._wake.wait()
+            self._wake.clear()
+            if self._due is not None:
+                due, self._due = self._due, None
+                await self._poll(due)
+            if self._reload_wanted:
+                self._reload_wanted = False
+                await self._reload()
+
+    async def _look_ahead(self) -> None:
+        """Finds the interfaces and takes a baseline now, so that a mistake shows at once and not in five minutes."""
+        config = self._site.config
+        if -time.time() % config.interval > 3 * config.poll.timeout * (config.poll.retries + 1):
+            cycle = await self._poller.poll(int(time.time()))
+            self._submit(partial(self._recorder.record_troubles, cycle.troubles))
+
+    async def _poll(self, due: int) -> None:
+        if due == self._last_time:
+            return  # the clock was set back a little
+        self._last_time = due
+        cycle = await self._poller.poll(due)
+        if len(self._jobs) < MOST_WAITING_POLLS:
+            self._submit(partial(self._recorder.record, cycle))
+        else:
+            log.error("a poll was dropped: the detector cannot keep up with this interval")
+
+    async def _reload(self) -> None:
+        systemd.notify_reloading()
+        try:
+            site = await asyncio.to_thread(load_site, self._config_file)
+            if site.config.store.url != self._site.config.store.url:
+                raise InputError(f"{self._config_file}: store.url: another database needs a restart")
+        except InputError as error:
+            for problem in str(error).splitlines():
+                log.error("reload failed; the old config stays", problem=problem)
+            self._submit(partial(self._recorder.record_bad_reload, str(error)))
+        else:
+            logs.configure(site.config.log)
+            log.info("reloaded")
+            self._adopt(site)
+        systemd.notify("READY=1")
+
+    def _adopt(self, site: Site) -> None:
+        self._site = site
+        for warning in site.warnings():
+            log.warning(warning)
+        self._poller.configure(site.config, site.plan)
+        self._schedule.every(site.config.interval)
+        self._submit(partial(self._recorder.adopt, site))
+
+    async def _keep_watch(self) -> None:
+        pause = min((systemd.watchdog_seconds() or 3) / 3, 1)
+        while True:
+            self._schedule.follow_clock()
+            if not self._jobs:
+                self._idle_at = time.monotonic()
+            if time.monotonic() - max(self._idle_at, self._recorder.heartbeat) < STUCK_SECONDS:
+                systemd.notify("WATCHDOG=1")
+            await asyncio.sleep(pause)
+
+    def _submit(self, job: Callable[[], None]) -> None:
+        future = asyncio.get_running_loop().run_in_executor(self._worker, job)
+        self._jobs.add(future)
+        future.add_done_callback(self._jobs.discard)
+        future.add_done_callback(self._end_if_failed)
+
+    def _tick(self, due: int) -> None:
+        self._due = due
+        self._wake.set()
+
+    def _want_reload(self) -> None:
+        self._reload_wanted = True
+        self._wake.set()
+
+    def _end(self) -> None:
+        if not self._ended.done():
+            self._ended.set_result(None)
+
+    def _end_if_failed(self, job: asyncio.Future[None]) -> None:
+        """A fault that nothing expected ends the process, and systemd starts it again from the database."""
+        if not job.cancelled() and (error := job.exception()) and not self._ended.done():
+            self._ended.set_exception(error)

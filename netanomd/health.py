@@ -1,0 +1,31 @@
+"""What the daemon last said of itself. It is stored at each poll, for `status` to read."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Trouble:
+    router: str
+    interface: str | None  # None if it is the whole router
+    cause: str
+    since: int
+
+
+@dataclass
+class Health:
+    version: str
+    started: int
+    interval: int
+    method: str
+    routers: int
+    rows: int
+    flows: int
+    polls_to_learn: int
+    last_poll: int | None = None
+    observed: int = 0  # rows with a sample at the last poll
+    reasons: dict[str, int] = field(default_factory=dict)  # rows at the last poll, by the label of their Reason
+    poll_seconds: float = 0.0
+    detect_seconds: float = 0.0
+    troubles: list[Trouble] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    reload_error: str | None = None

@@ -1,0 +1,1 @@
+"""The database. Each module's functions take a connection, so that the caller decides what commits together."""

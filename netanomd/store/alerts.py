@@ -1,0 +1,98 @@
+"""Alerts. The whole record is in `body`; the other columns and tables are there to find it by."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from sqlalchemy import Connection, Select, func, select, tuple_
+
+from netanomd.alerts.records import Alert, Severity
+from netanomd.store import facts
+from netanomd.store.schema import alert_flows, alert_routers, alerts
+
+
+@dataclass(frozen=True)
+class Filter:
+    """An alert must pass every field that is set, and match any one value of a field."""
+
+    since: int | None = None
+    until: int | None = None
+    routers: Collection[str] = ()
+    flows: Collection[tuple[str, str]] = ()
+    kinds: Collection[str] = ()
+    state: str | None = None
+    severity: Severity | None = None  # the least
+    after_revision: int | None = None
+
+    def apply(self, query: Select[Any]) -> Select[Any]:
+        if self.since is not None:
+            query = query.where((alerts.c.last_seen >= self.since) | (alerts.c.state == "open"))
+        if self.until is not None:
+            query = query.where(alerts.c.start <= self.until)
+        if self.routers:
+            touching = select(alert_routers.c.alert_id).where(alert_routers.c.router.in_(self.routers))
+            query = query.where(alerts.c.id.in_(touching))
+        if self.flows:
+            ends = tuple_(alert_flows.c.source, alert_flows.c.destination)
+            sources = alert_flows.c.source.in_([source for source, _ in self.flows])  # lets SQLite use the index
+            query = query.where(alerts.c.id.in_(select(alert_flows.c.alert_id).where(sources, ends.in_(self.flows))))
+        if self.kinds:
+            query = query.where(alerts.c.kind.in_(self.kinds))
+        if self.state:
+            query = query.where(alerts.c.state == self.state)
+        if self.severity:
+            query = query.where(alerts.c.severity.in_([s.value for s in Severity if s.rank >= self.severity.rank]))
+        if self.after_revision is not None:
+            query = query.where(alerts.c.revision > self.after_revision)
+        return query
+
+
+def find(connection: Connection, wanted: Filter, newest: int | None = None) -> Iterator[Alert]:
+    """Oldest first, perhaps only the newest so many."""
+    query = wanted.apply(select(alerts.c.body))
+    bodies: Iterable[dict[str, Any]]
+    if newest is None:
+        bodies = connection.scalars(query.order_by(alerts.c.id).execution_options(yield_per=1000))
+    else:
+        bodies = reversed(connection.scalars(query.order_by(alerts.c.id.desc()).limit(newest)).all())
+    return map(Alert.from_fields, bodies)
+
+
+def count(connection: Connection, wanted: Filter) -> int:
+    return connection.scalar(wanted.apply(select(func.count()).select_from(alerts))) or 0
+
+
+def revision(connection: Connection) -> int:
+    """It rises whenever an alert changes in a way that is worth a message."""
+    return int(facts.get(connection, "alert_revision", 0))
+
+
+def next_id(connection: Connection) -> int:
+    return int(facts.get(connection, "next_alert_id", 1))
+
+
+def save(connection: Connection, alert: Alert, announced: bool) -> None:
+    stamp = connection.scalar(select(alerts.c.revision).where(alerts.c.id == alert.id))
+    if announced or stamp is None:
+        facts.put(connection, "alert_revision", stamp := revision(connection) + 1)
+        facts.put(connection, "next_alert_id", max(next_id(connection), alert.id + 1))
+    _delete(connection, [alert.id])
+    searchable = {name: getattr(alert, name) for name in ("id", "kind", "state", "severity", "start", "last_seen")}
+    connection.execute(alerts.insert(), searchable | {"revision": stamp, "body": asdict(alert)})
+    if alert.routers:
+        connection.execute(alert_routers.insert(), [{"alert_id": alert.id, "router": name} for name in alert.routers])
+    if ends := {flow.ends for flow in alert.flows}:
+        rows = [{"alert_id": alert.id, "source": source, "destination": to} for source, to in ends]
+        connection.execute(alert_flows.insert(), rows)
+
+
+def prune(connection: Connection, before: float, most: int) -> None:
+    old = select(alerts.c.id).where(alerts.c.last_seen < before, alerts.c.state + "" == "resolved").limit(most)
+    if ids := connection.scalars(old).all():
+        _delete(connection, ids)
+
+
+def _delete(connection: Connection, ids: Sequence[int]) -> None:
+    for table in (alert_routers, alert_flows):
+        connection.execute(table.delete().where(table.c.alert_id.in_(ids)))
+    connection.execute(alerts.delete().where(alerts.c.id.in_(ids)))

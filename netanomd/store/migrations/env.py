@@ -1,0 +1,6 @@
+"""Alembic runs this with the connection that store/database.py hands it, inside that one's transaction."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"], render_as_batch=True, transactional_ddl=True)
+context.run_migrations()

@@ -1,0 +1,109 @@
+"""Polls and their raw counters, as little-endian arrays in the order of a layout's names."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from sqlalchemy import Connection, Table, select
+
+from netanomd.polls import Counters, Poll, places_of
+from netanomd.store.database import Database
+from netanomd.store.schema import counters, layouts, polls
+
+BATCH = 200  # polls read in one transaction, so that a slow reader holds up nothing
+END_OF_TIME = 2**62
+
+
+@dataclass(frozen=True)
+class Layout:
+    interval: int
+    rows: tuple[str, ...]
+
+
+def layout_id(connection: Connection, layout: Layout) -> int:
+    """Adds the layout if it is new."""
+    known = _layouts(connection)
+    if found := [number for number, other in known.items() if other == layout]:
+        return found[0]
+    number = max(known, default=0) + 1
+    connection.execute(layouts.insert().values(id=number, seconds=layout.interval, names=layout.rows))
+    return number
+
+
+def save(connection: Connection, layout: int, poll: Poll, octets: Counters | None = None) -> bool:
+    """Returns False, and changes nothing, if there is a poll of that time already."""
+    if connection.scalar(select(polls.c.time).where(polls.c.time == poll.time)) is not None:
+        return False
+    arrays = {"rates": poll.rates.astype("<f4").tobytes(), "reasons": poll.reasons.tobytes()}
+    connection.execute(polls.insert(), {"time": poll.time, "layout_id": layout, **arrays})
+    if octets is not None:
+        values = np.array([value or 0 for value in octets], dtype="<u8").tobytes()
+        present = np.packbits([value is not None for value in octets]).tobytes()
+        connection.execute(counters.insert(), {"time": poll.time, "octets": values, "present": present})
+    return True
+
+
+def prune(connection: Connection, polls_before: float, counters_before: float, most: int) -> None:
+    _prune(connection, polls, polls_before, most)
+    _prune(connection, counters, max(polls_before, counters_before), most)
+
+
+def _prune(connection: Connection, table: Table, before: float, most: int) -> None:
+    old = select(table.c.time).where(table.c.time < int(before)).order_by(table.c.time).limit(most)
+    connection.execute(table.delete().where(table.c.time.in_(old)))
+
+
+def row_names(connection: Connection, since: int = 0, until: int = END_OF_TIME) -> list[str]:
+    """Every row that was stored in that time; those of the newest layout come first."""
+    used = select(polls.c.layout_id).where(polls.c.time.between(since, until)).distinct()
+    known = _layouts(connection)
+    numbers = sorted(connection.scalars(used), reverse=True) or sorted(known)[-1:]
+    return list(dict.fromkeys(name for number in numbers for name in known[number].rows))
+
+
+def newest_times(connection: Connection, until: int, count: int) -> Sequence[int]:
+    """Newest first."""
+    query = select(polls.c.time).where(polls.c.time <= until).order_by(polls.c.time.desc()).limit(count)
+    return connection.scalars(query).all()
+
+
+def read(
+    database: Database, rows: Sequence[str], since: int = 0, until: int = END_OF_TIME, interval: int | None = None
+) -> Iterator[Poll]:
+    """Oldest first, in the order of `rows`, whatever the layout was. With `interval`, only polls of that one."""
+    for layout, places, time, (rates, reasons) in _scan(database, polls, ("rates", "reasons"), rows, since, until):
+        if interval in (None, layout.interval):
+            yield Poll(time, np.frombuffer(rates, "<f4"), np.frombuffer(reasons, np.uint8)).reordered(places)
+
+
+def read_counters(
+    database: Database, rows: Sequence[str], since: int = 0, until: int = END_OF_TIME
+) -> Iterator[tuple[int, Counters]]:
+    for _, places, time, (octets, present) in _scan(database, counters, ("octets", "present"), rows, since, until):
+        values, known = np.frombuffer(octets, "<u8").tolist(), np.unpackbits(np.frombuffer(present, np.uint8))
+        yield time, [values[place] if place >= 0 and known[place] else None for place in places]
+
+
+def _scan(
+    database: Database, table: Table, columns: Sequence[str], rows: Sequence[str], since: int, until: int
+) -> Iterator[tuple[Layout, np.ndarray, int, list[bytes]]]:
+    source = polls if table is polls else table.join(polls, table.c.time == polls.c.time)
+    query = select(polls.c.time, polls.c.layout_id, *(table.c[name] for name in columns)).select_from(source)
+    known: dict[int, Layout] = {}
+    places: dict[int, np.ndarray] = {}
+    while True:
+        with database.transaction() as connection:
+            span = query.where(polls.c.time.between(since, until)).order_by(polls.c.time)
+            if not (batch := connection.execute(span.limit(BATCH)).all()):
+                return
+            if not known.keys() >= {row.layout_id for row in batch}:
+                known = _layouts(connection)
+        for time, number, *blobs in batch:
+            if number not in places:
+                places[number] = places_of(rows, known[number].rows)
+            yield known[number], places[number], time, blobs
+        since = batch[-1].time + 1
+
+
+def _layouts(connection: Connection) -> dict[int, Layout]:
+    return {number: Layout(seconds, tuple(names)) for number, seconds, names in connection.execute(select(layouts))}
