@@ -122,7 +122,7 @@ class Alert:
     def from_fields(cls, fields: dict[str, Any]) -> Self:
         """The reverse of `dataclasses.asdict`."""
         flows = [AlertFlow(**flow | {"rivals": [Rival(**r) for r in flow["rivals"]]}) for flow in fields["flows"]]
-        typed = {
+        typed: dict[str, Any] = {
             "kind": Kind(fields["kind"]),
             "severity": Severity(fields["severity"]),
             "resolution": fields["resolution"] and Resolution(fields["resolution"]),

@@ -58,7 +58,8 @@ class HankelTracker(Learner):
         return not 1e-6 < np.abs(self.a).max() * np.abs(self.c).max() < 1e100
 
     def newest_column(self) -> Floats:
-        return self.a @ (self.b * self.c[-1])
+        column: Floats = self.a @ (self.b * self.c[-1])
+        return column
 
     def update_b(self, loads: Floats, mask: Floats) -> None:
         """Step 1: ridge least squares, with the Hankel term pulling towards the last model, shifted by one poll."""
@@ -78,7 +79,7 @@ class HankelTracker(Learner):
         coupling[-1] = 0
         self.c_gram = self.forgetting * self.c_gram + gram
         moment = self.forgetting * self.c_moment + self.b * (loads.T @ self.a)
-        inverse = np.linalg.inv(self._ridged(self.c_gram))
+        inverse = np.linalg.inv(self._ridged(self.c_gram)).astype(float, copy=False)
         self.c = _solve_descending(_apply(inverse, moment), inverse @ coupling)
         moment[:-1] += _apply(coupling[:-1], self.c[1:])
         self.c_moment = moment

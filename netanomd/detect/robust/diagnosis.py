@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from netanomd.detect.robust.evidence import Evidence
+from netanomd.detect.robust.explanation import Explanation
 from netanomd.detect.robust.outage import Outage, weigh_outages
 from netanomd.detect.robust.prior import Prior
-from netanomd.detect.robust.search import Explanation, Search
+from netanomd.detect.robust.search import Search
 from netanomd.detect.state import Floats
 
 MOST_OUTAGES = 4

@@ -13,6 +13,7 @@ from netanomd.detect.robust.diagnosis import Diagnosis
 from netanomd.detect.robust.prior import Memory
 from netanomd.detect.state import Learner, Mask
 
+LEAST_MERIT = 15.0  # to begin. Higher misses more surges on noisy flows; lower takes their noise for surges
 HOLD_SHARE = 0.6  # of the least size: an anomaly ends lower than it starts, so that it does not flap
 FADE_SHARE = 0.25  # of its own running size, below which it has ended too
 SMOOTHING = 0.2  # of the running size, per poll
@@ -20,7 +21,8 @@ ABSORB_AFTER = 2  # polls, for a cause that is clear but small
 BURST_MEMORY = 0.002  # per poll: a flow's record of surges reaches back about two days
 BLIND_DECAY = 0.7  # of an anomaly's chance, per poll at which no observed row would show it
 UNDO_RANGE = 2.0  # a move within this factor of an accepted shift, the other way, is that shift's end
-MOST_RIVALS, LEAST_RIVAL = 5, 0.02
+TEMPER = 2.0  # real noise has heavier tails than the model, whose odds are too sure by about this power
+MOST_RIVALS, LEAST_RIVAL = 5, 0.05
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Anomaly:
     confidence: float  # that it is this cause and no other
     rivals: dict[int, float]
     polls: int  # so far, this one included
+    goes_on: bool  # it was anomalous at the last poll too
     creeping: bool
 
 
@@ -77,11 +80,15 @@ class Episodes(Learner):
         ):
             self.polls[cause] = polls[cause] + 1
             before = held[cause] if held[cause] * size > 0 else 0
-            if abs(size) < (max(HOLD_SHARE * least, FADE_SHARE * abs(before)) if before else least):
+            if before:
+                anomalous = abs(size) >= max(HOLD_SHARE * least, FADE_SHARE * abs(before))
+            else:
+                anomalous = abs(size) >= least and explanation.other_merits[place, cause] >= LEAST_MERIT
+            if not anomalous:
                 if before or self.polls[cause] >= ABSORB_AFTER:
                     developments.absorbed[cause] = size
                 continue
-            anomaly = self._describe(diagnosis, place)
+            anomaly = self._describe(diagnosis, place, goes_on=bool(before))
             if not before and self._undoes_accepted(anomaly):
                 developments.accepted[cause] = size
             elif not before and size < 0 and was_raised(cause, -size):
@@ -102,8 +109,8 @@ class Episodes(Learner):
         self.sizes = np.where(blind, self.sizes, sizes)
         self.chances = np.maximum(BLIND_DECAY * self.chances * blind, chances)
 
-    def _describe(self, diagnosis: Diagnosis, place: int) -> Anomaly:
-        explanation, chances = diagnosis.explanation, diagnosis.place_chances[place]
+    def _describe(self, diagnosis: Diagnosis, place: int, goes_on: bool) -> Anomaly:
+        explanation, chances = diagnosis.explanation, diagnosis.explanation.chances(TEMPER)[place]
         cause = int(explanation.chosen[place])
         likely = np.flatnonzero(chances[: diagnosis.evidence.causes.flows] > LEAST_RIVAL).tolist()
         rivals = sorted((flow for flow in likely if flow != cause), key=lambda flow: -chances[flow])[:MOST_RIVALS]
@@ -114,6 +121,7 @@ class Episodes(Learner):
             float(chances[cause]),
             {flow: float(chances[flow]) for flow in rivals},
             int(self.polls[cause]),
+            goes_on,
             bool(self.creeping[cause]),
         )
 

@@ -8,6 +8,8 @@ from netanomd.detect.robust.routine import Routine
 from netanomd.detect.state import Learner
 
 LEAST_MERIT = 10.0  # higher misses more small surges on noisy flows; lower reports their noise
+DROP_COST = 2.0
+OUTAGE_COST = 1.0
 DOUBT_COST = 2.0  # a flow that is a mere guess must be 1 + this times as large as a certain one
 
 
@@ -24,15 +26,16 @@ class Gate(Learner):
         for anomaly in anomalies:
             if (flow := anomaly.cause) >= len(self.reported_at):
                 continue
-            still_open = anomaly.polls > 1 and time - self.reported_at[flow] <= anomaly.polls * self._interval
+            self.routine.note(flow, time, anomaly.size, anomaly.goes_on)
+            still_open = anomaly.goes_on and time - self.reported_at[flow] <= anomaly.polls * self._interval
             if still_open or self._is_news(anomaly, time, least, outage):
                 self.reported_at[flow] = time
                 findings.append(FlowFinding(flow, anomaly.size, anomaly.confidence, anomaly.rivals, anomaly.creeping))
-            self.routine.note(flow, time, anomaly.size, goes_on=anomaly.polls > 1)
         return findings
 
     def _is_news(self, anomaly: Anomaly, time: int, least: float, outage: bool) -> bool:
-        needed = max(least * (1 + DOUBT_COST * (1 - anomaly.confidence)), self._min_size)
+        needed = least * (1 + DOUBT_COST * (1 - anomaly.confidence)) * (DROP_COST if anomaly.size < 0 else 1)
+        needed = max(needed * (OUTAGE_COST if outage else 1), self._min_size)
         if abs(anomaly.size) < needed or anomaly.merit < LEAST_MERIT / self._sensitivity:
             return False
         burst = anomaly.cause, time, anomaly.size

@@ -8,8 +8,8 @@ from netanomd.detect.robust.baseline import Baseline
 from netanomd.detect.robust.causes import Causes
 from netanomd.detect.robust.detours import Detours
 from netanomd.detect.robust.evidence import Evidence
+from netanomd.detect.robust.explanation import Explanation
 from netanomd.detect.robust.level import Level
-from netanomd.detect.robust.search import Explanation
 from netanomd.detect.robust.volumes import Volumes
 from netanomd.detect.state import Floats, Learner, Mask
 

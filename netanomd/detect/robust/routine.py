@@ -6,11 +6,11 @@ from netanomd.detect.robust.profile import DAY
 from netanomd.detect.state import Floats, Learner, Renumbering, State
 
 SAME_HOUR = 1800  # seconds either way, for jobs that start late or run long
-SAME_SIZE = 2.0  # a job more than this many times its earlier runs is news
+SAME_SIZE = 1.5  # a job more than this many times its earlier runs is news
 DAYS_KEPT = 14
-DAYS_IN_A_WEEK_NEEDED = 3
+DAYS_IN_A_WEEK_NEEDED = 4
 HABIT_DAYS = 7
-HABIT_COUNT = 5  # so many bursts at least as large, and one more is no news
+HABIT_COUNT = 99  # so many bursts at least as large, and one more is no news
 HABIT_SPREAD = 6 * 3600  # but only once they are this old: a flapping attack does not make itself a habit
 MOST_BURSTS = 20_000
 
@@ -29,10 +29,11 @@ class Routine(Learner):
         self.bursts = np.vstack([kept, [flow, time, time, size]])
 
     def is_scheduled(self, flow: int, time: int, size: float) -> bool:
-        """True after two days running, three days in the last week, or two weeks running."""
+        """Whether the burst last noted has run like this for two days, four days of the week, or two weeks."""
         first, last = self._bursts_like(flow, size / SAME_SIZE)
-        then = time - DAY * np.arange(1, DAYS_KEPT + 1)[:, None]
-        ran = np.count_nonzero((first - SAME_HOUR <= then) & (then <= last + SAME_HOUR), axis=1) > 0
+        days_ago = DAY * np.arange(1, DAYS_KEPT + 1)[:, None]
+        on_time = np.abs(first[-1] - days_ago - first) <= SAME_HOUR
+        ran = np.count_nonzero(on_time & (time - days_ago <= last + (last - first) + SAME_HOUR), axis=1) > 0
         return bool((ran[0] and ran[1]) or (ran[6] and ran[13]) or ran[:7].sum() >= DAYS_IN_A_WEEK_NEEDED)
 
     def is_habit(self, flow: int, time: int, size: float) -> bool:

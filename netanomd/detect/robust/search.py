@@ -1,40 +1,20 @@
 """ADMM proposes, a search disposes: the few causes that explain a residual best."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from netanomd.detect.lasso import Admm, solve_lasso
 from netanomd.detect.robust.evidence import Evidence
+from netanomd.detect.robust.explanation import Explanation
 from netanomd.detect.robust.prior import Prior
-from netanomd.detect.state import Floats, Indices
+from netanomd.detect.state import Indices
 
 LASSO_PENALTY = 3.0  # μ_s, in standard deviations of the whitened system
 LASSO_CANDIDATES = 48  # the working set: the causes with the strongest pull
 PROPOSAL = Admm(iterations=20, relative_tolerance=0.02)  # only its support is used, so it need not converge
 HOPELESS = -6.0  # a merit. If no single cause reaches it, no set of them is tried
 MOST_CAUSES = 40
-DEPENDENT = 1e-6  # a column with less than this share of itself outside the chosen ones adds nothing
 HUBS_TRIED = 2  # fans tried as a start, per poll; more costs time
 MOVES_TRIED = 3  # a move's gain is an estimate, so this many may fail before the climb ends
-
-
-@dataclass
-class Explanation:
-    chosen: Indices
-    sizes: Floats
-    merit: float  # twice the log posterior odds against "nothing happened"
-    # Row i is for each cause in place of chosen[i]; the last row is for each cause in addition.
-    other_sizes: Floats
-    other_merits: Floats
-
-    def chances(self) -> Floats:
-        """Shaped as other_merits: the probability that the place is taken by that cause."""
-        merits = self.other_merits / 2
-        top = np.maximum(merits.max(axis=1, keepdims=True), 0)
-        odds = np.exp(merits - top)
-        chances: Floats = odds / (odds.sum(axis=1, keepdims=True) + np.exp(-top))
-        return chances
 
 
 class Search:
@@ -46,7 +26,6 @@ class Search:
     def __init__(self, evidence: Evidence, prior: Prior) -> None:
         self._evidence, self._prior = evidence, prior
         self._pull, self._precision = evidence.pull, evidence.precision
-        self._least = DEPENDENT * self._precision + 1e-300
         self._seen: dict[frozenset[int], Explanation | None] = {}
 
     def best(self) -> Explanation:
@@ -129,42 +108,5 @@ class Search:
 
     def _explain(self, causes: frozenset[int]) -> Explanation | None:
         if causes not in self._seen:
-            self._seen[causes] = self._fit(np.array(sorted(causes), dtype=np.intp))
+            self._seen[causes] = Explanation.of(self._evidence, self._prior, np.array(sorted(causes), dtype=np.intp))
         return self._seen[causes]
-
-    def _fit(self, chosen: Indices) -> Explanation | None:
-        """None if the columns are not independent."""
-        count = len(chosen)
-        pull, precision = self._pull[None], self._precision[None]
-        sizes, in_fan = np.zeros(0), np.zeros((1, 1))
-        if count:
-            gram = self._evidence.gram(chosen)
-            try:
-                inverse = np.linalg.inv(gram[:, chosen])
-            except np.linalg.LinAlgError:
-                return None
-            own = inverse.diagonal()
-            if not ((own > 0) & (own * self._least[chosen] < 1)).all():
-                return None
-            sizes = inverse @ self._pull[chosen]
-            overlap = np.zeros((count + 1, len(self._pull)))
-            overlap[:count] = inverse @ gram
-            freed = overlap * np.append(1 / own, 0)[:, None]
-            pull = pull - sizes @ gram + freed * np.append(sizes, 0)[:, None]
-            precision = precision - np.einsum("kn,kn->n", overlap[:count], gram) + freed * overlap
-            fellows = self._prior.fellows(chosen, sizes)
-            in_fan = np.tile(fellows.sum(axis=0), (count + 1, 1))
-            in_fan[:count] -= fellows
-        usable = precision > self._least
-        precision = np.where(usable, precision, 1)
-        other_sizes = np.where(usable, pull / precision, 0)
-        merits = np.where(usable, other_sizes * pull + self._prior.log_odds(other_sizes, precision, in_fan), -np.inf)
-        merit = 0.0
-        if count:
-            # Each cause is charged given those before it, so that the first of a fan pays in full.
-            order = np.argsort(-sizes)
-            stepwise = np.linalg.cholesky(gram[order][:, chosen[order]]).diagonal() ** 2
-            earlier = np.triu(fellows[order][:, chosen[order]], 1).sum(axis=0)
-            odds = self._prior.log_odds(sizes[order], stepwise, earlier, chosen[order])
-            merit = float(sizes @ self._pull[chosen] + odds.sum())
-        return Explanation(chosen, sizes, merit, other_sizes, merits)

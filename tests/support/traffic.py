@@ -1,0 +1,75 @@
+"""Made-up traffic on the demo's backbone, and a way to run it through a pipeline."""
+
+import numpy as np
+
+from netanomd.collect.rates_file import rate_cells, write_table
+from netanomd.config.detection import DetectorSettings
+from netanomd.pipeline import Pipeline
+from netanomd.polls import Poll
+from netanomd.simulate.backbone import backbone
+from netanomd.topology.files import topology_csv
+from netanomd.topology.network import Network
+
+START = 1_709_510_400  # a Monday, at midnight UTC
+GBPS = 1e9
+
+
+class Traffic:
+    """Polls × flows, with a daily and a weekly rhythm. A typical link carries about 1 Gbit/s."""
+
+    def __init__(self, days, interval=1800, seed=0, network=None, lost=0.02):
+        self.network, self.interval, self.day = network or Network.of(backbone()), interval, 86400 // interval
+        self.random = random = np.random.default_rng(seed)
+        count, polls = self.network.flow_count, round(days * self.day)
+        time = np.arange(polls)[:, None] / self.day
+        daily = 1 + random.uniform(0.2, 0.4, count) * np.sin(2 * np.pi * (time + random.uniform(0, 0.1, count)))
+        weekly = 1 - 0.2 * np.exp(-(((time + 1) % 7 - 3.5) ** 2) / 1.5)
+        sizes = 0.2 * GBPS * random.lognormal(0, 0.5, count)
+        self.flows = sizes * daily * weekly * (1 + 0.04 * random.standard_normal(daily.shape))
+        self._noise = 1 + 0.005 * random.standard_normal((polls, len(self.network.rows)))
+        self._noise[random.random(self._noise.shape) < lost] = np.nan
+        self.down = {}  # links, by poll
+
+    def add(self, source, destination, bps, first, count):
+        self.flows[first : first + count, self.network.find_flow(source, destination)] += bps
+
+    def cut(self, a, b, first, count):
+        links = frozenset(self.network.rows.index(name) for name in (f"{a}>{b}", f"{b}>{a}"))
+        self.down |= {poll: links | self.down.get(poll, set()) for poll in range(first, first + count)}
+
+    def black_hole(self, link, first, count):
+        self.flows[first : first + count] *= 1 - self.network.routing().toarray()[self.network.rows.index(link)]
+
+    def time(self, poll):
+        return START + poll * self.interval
+
+    def rates(self):
+        loads = self.flows @ self.network.routing().T
+        for poll, links in self.down.items():
+            loads[poll] = self.network.routing(links) @ self.flows[poll]
+        return loads * self._noise
+
+    def polls(self, rates=None):
+        rates, rows = self.rates() if rates is None else rates, np.arange(len(self.network.rows))
+        down = [np.isin(rows, list(self.down.get(poll, ()))) for poll in range(len(rates))]
+        return [Poll.from_rates(self.time(poll), rates[poll], down[poll]) for poll in range(len(rates))]
+
+    def pipeline(self, **settings):
+        return Pipeline(self.network, self.interval, DetectorSettings(**settings))
+
+    def alerts(self, rates=None, **settings):
+        return alerts_of(self.pipeline(**settings), self.polls(rates))
+
+    def write(self, folder, count=None):
+        (folder / "links.csv").write_text(topology_csv(self.network.topology))
+        with (folder / "rates.csv").open("w") as file:
+            write_table(file, self.network.rows, ((poll.time, rate_cells(poll)) for poll in self.polls()[:count]))
+        return ["--topology", folder / "links.csv", "--rates", folder / "rates.csv"]
+
+
+def alerts_of(pipeline, polls):
+    return list({c.alert.id: c.alert for poll in polls for c in pipeline.process(poll).changes}.values())
+
+
+def subjects(alerts):
+    return [(alert.kind.value, alert.subject) for alert in alerts]
