@@ -67,6 +67,7 @@ def _read_link(table: Table, row: Row) -> Link:
 def topology_csv(topology: Topology) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
+    quoting = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)  # for a row that would pass for a comment
     writer.writerow(REQUIRED_COLUMNS + OPTIONAL_COLUMNS)
     for link in topology.links:
         capacity = f"{link.capacity_bps:.0f}" if link.capacity_bps else ""
@@ -78,7 +79,7 @@ def topology_csv(topology: Topology) -> str:
             link.source_interface,
             link.target_interface,
         ]
-        writer.writerow(map(spreadsheet_safe, cells))
+        (quoting if link.source.startswith("#") else writer).writerow(map(spreadsheet_safe, cells))
     return text.getvalue()
 
 

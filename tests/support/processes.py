@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from tests.support import needs
 
-PATIENCE = 90  # seconds; only a failing test waits this long
+PATIENCE = 45  # seconds; only a failing test waits this long
 
 
 def netanomd(*arguments, prefix=(), **options):

@@ -26,6 +26,7 @@ def rsyslog(folder, inputs, prefix=()):
     output, socket = folder / "syslog.txt", folder / "log"
     output.touch()
     (folder / "rsyslog.conf").write_text(f"""
+        global(processInternalMessages="on")
         module(load="imudp")
         module(load="imtcp")
         module(load="imuxsock" SysSock.Use="off")

@@ -26,7 +26,7 @@ def toml(value):
     return json.dumps(value, ensure_ascii=False)
 
 
-def write_config(folder, topology, routers, **sections):
+def write_config(folder, topology, routers, /, **sections):
     """`routers` gives each name an address, or all its keys. Syslog is off unless the test asks for it."""
     if topology:
         (folder / "links.csv").write_text(topology_csv(topology))

@@ -24,7 +24,8 @@ class Traffic:
         time = np.arange(polls)[:, None] / self.day
         daily = 1 + random.uniform(0.2, 0.4, count) * np.sin(2 * np.pi * (time + random.uniform(0, 0.1, count)))
         weekly = 1 - 0.2 * np.exp(-(((time + 1) % 7 - 3.5) ** 2) / 1.5)
-        sizes = 0.2 * GBPS * random.lognormal(0, 0.5, count)
+        sizes = random.lognormal(0, 0.5, count)
+        sizes *= GBPS / (self.network.routing() @ sizes)[: len(self.network.topology.links)].mean()
         self.flows = sizes * daily * weekly * (1 + 0.04 * random.standard_normal(daily.shape))
         self._noise = 1 + 0.005 * random.standard_normal((polls, len(self.network.rows)))
         self._noise[random.random(self._noise.shape) < lost] = np.nan

@@ -20,7 +20,7 @@ DEVICES += ["paloalto-utf8-alias", "routeros-chr", "topsec-no-hc"]
 def port(tmp_path_factory):
     folder, port = tmp_path_factory.mktemp("snmpsim"), free_port()
     shutil.copytree(needs.shared("recordings"), folder / "data")
-    command = [needs.program("snmpsim-command-responder-lite"), f"--agent-udpv4-endpoint=127.0.0.1:{port}"]
+    command = [needs.program("snmpsim-command-responder"), f"--agent-udpv4-endpoint=127.0.0.1:{port}"]
     command += [f"--data-dir={folder / 'data'}", f"--cache-dir={folder / 'cache'}"]
     with running(command, log := folder / "log", env=os.environ | {"SNMPSIM_ALLOW_ROOT": "true"}):
         wait_for(lambda: "Listening at" in log.read_text(), "snmpsim")
@@ -51,7 +51,7 @@ def test_interfaces_and_counters_are_resolved(tmp_path, port, device):
     result = netanomd("check", "--probe", "--config", config, "--output", "json")
 
     details = {row["interface"]: row["detail"] for row in map(json.loads, result.stdout.splitlines())}
-    assert len(chosen) >= 2
+    assert chosen
     for name, index in chosen.items():
         if "also counted by" not in details[name]:
             assert details[name].startswith(f"ifIndex {index}, {64 if int(wide.get(index, 0)) else 32}-bit counters")

@@ -170,6 +170,8 @@ class PysnmpSession:
                 match await self._try(target, pdu, answers, handles):
                     case None:
                         timeouts += 1
+                        if timeouts == self._retries:
+                            self._engine.forget_peer(*target)  # an agent with a new engine ID may just say nothing
                     case Reply() as reply:
                         self._has_replied = True
                         return reply
@@ -183,7 +185,7 @@ class PysnmpSession:
         finally:
             for handle in handles:
                 self._engine.abandon(handle)
-        self._engine.forget_peer(*target)  # some agents say nothing to an engine ID that is no longer theirs
+        self._engine.forget_peer(*target)
         raise self._silent(reports)
 
     async def _try(
@@ -220,8 +222,8 @@ class PysnmpSession:
         return SnmpError(Reason.AGENT_ERROR, f"the agent reports: {indication}")
 
     def _silent(self, reports: int) -> SnmpError:
-        if reports > 1 and not self._has_replied and self._engine.credentials.privacy_password:
-            cause = "the agent takes the user and auth_password, then falls silent"
+        if reports and not self._has_replied and self._engine.credentials.privacy_password:
+            cause = "the agent answers, then ignores encrypted requests"
             return SnmpError(Reason.BAD_CREDENTIALS, f"{cause}: privacy_password or privacy_protocol is wrong")
         hint = "" if self._has_replied or self.version == "3" else "; a wrong community or an ACL looks the same"
         return SnmpError(Reason.TIMEOUT, f"no reply from {self._endpoint}{hint}")

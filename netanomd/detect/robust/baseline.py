@@ -37,7 +37,7 @@ class Baseline(Learner):
         anchor = level
         if self.polls > self._length:
             tensor = np.clip(self.tracker.newest_column() * self.scale, level / LEEWAY, level * LEEWAY)
-            anchor = np.where(usable & (self.scale > 0), tensor, level)
+            anchor = np.where(usable & (self.scale > 0) & np.isfinite(tensor), tensor, level)
         usual, before = self.profile.usual(time), self.profile.usual(time - self._interval)
         known = usable & np.isfinite(usual + before)
         if not (total := usual[known].sum()) > 0:

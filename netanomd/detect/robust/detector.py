@@ -78,9 +78,10 @@ class RobustDetector(Learner):
     def _start_over(self, layout: Layout) -> None:
         self.normal = Normal(layout, self._window, self._interval, self._accept_polls)
         causes = self.normal.causes
-        self.creep, self.episodes = creep.Creep(causes.count), Episodes(causes.count, self._accept_polls)
+        self.creep = creep.Creep(causes.count)
+        self.episodes = Episodes(causes.count, self._accept_polls, self._sensitivity)
         self.losses = Losses(causes.rows, self._accept_polls)
-        self.gate = Gate(causes.flows, self._interval, self._sensitivity, self._min_size)
+        self.gate = Gate(causes.flows, self._interval, self._min_size)
         self.lost_polls = 0
 
     def _learn_anew(self) -> None:
@@ -146,7 +147,7 @@ class RobustDetector(Learner):
         chances = np.maximum(diagnosis.chances, self.episodes.chances)[:flows]
         return replace(
             verdict,
-            flows=self.gate.admit(news.anomalies, time, least, outage),
+            flows=self.gate.admit(news.anomalies, time, least),
             scores=np.minimum(chances + diagnosis.outage_scores, 1),
             accepted_flows=frozenset(cause for cause in news.accepted if cause < flows),
             accepted_links=frozenset(np.flatnonzero(overdue).tolist()),

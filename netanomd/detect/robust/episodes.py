@@ -13,7 +13,8 @@ from netanomd.detect.robust.diagnosis import Diagnosis
 from netanomd.detect.robust.prior import Memory
 from netanomd.detect.state import Learner, Mask
 
-LEAST_MERIT = 15.0  # to begin. Higher misses more surges on noisy flows; lower takes their noise for surges
+LEAST_MERIT = 12.0  # to begin. Higher misses more surges on noisy flows; lower takes their noise for surges
+FAN_SHARE = 0.4  # of that merit, for a flow that rises with another: flows of a fan are hard to tell apart
 HOLD_SHARE = 0.6  # of the least size: an anomaly ends lower than it starts, so that it does not flap
 FADE_SHARE = 0.25  # of its own running size, below which it has ended too
 SMOOTHING = 0.2  # of the running size, per poll
@@ -29,9 +30,9 @@ MOST_RIVALS, LEAST_RIVAL = 5, 0.05
 class Anomaly:
     cause: int
     size: float
-    merit: float  # twice the log odds that it is needed at all
     confidence: float  # that it is this cause and no other
     rivals: dict[int, float]
+    fellows: list[int]  # flows that rose with it, to or from the same router
     polls: int  # so far, this one included
     goes_on: bool  # it was anomalous at the last poll too
     creeping: bool
@@ -47,17 +48,17 @@ class Developments:
 class Episodes(Learner):
     LEARNED = dict.fromkeys(("chances", "sizes", "bursts", "polls", "held", "creeping", "accepted"), "N")
 
-    def __init__(self, count: int, accept_polls: float) -> None:
+    def __init__(self, count: int, accept_polls: float, sensitivity: float) -> None:
         self.chances, self.sizes, self.bursts = np.zeros(count), np.zeros(count), np.zeros(count)  # as in Memory
         self.polls = np.zeros(count)  # for which each cause has been in the explanation
         self.held = np.zeros(count)  # its running size, while it is anomalous
         self.creeping = np.zeros(count, dtype=bool)
         self.accepted = np.zeros(count)  # the shift that was last accepted as normal
-        self._accept_polls = accept_polls
+        self._accept_polls, self._least_merit = accept_polls, LEAST_MERIT / sensitivity**2
 
     @property
     def memory(self) -> Memory:
-        return Memory(self.chances, self.sizes, self.bursts)
+        return Memory(self.chances, self.sizes, self.bursts, standing=self.polls + np.abs(self.held))
 
     def begin_creeping(self, cause: int, size: float) -> None:
         self.chances[cause], self.creeping[cause] = 1, True
@@ -74,7 +75,7 @@ class Episodes(Learner):
         blind[explanation.chosen] = False
         self._remember(diagnosis, blind, least)
         polls, held = self.polls, self.held
-        self.polls, self.held = polls * blind, held * blind
+        self.polls, self.held = (polls + 1) * blind * (polls > 0), held * blind
         for place, (cause, size) in enumerate(
             zip(explanation.chosen.tolist(), explanation.sizes.tolist(), strict=True)
         ):
@@ -83,7 +84,9 @@ class Episodes(Learner):
             if before:
                 anomalous = abs(size) >= max(HOLD_SHARE * least, FADE_SHARE * abs(before))
             else:
-                anomalous = abs(size) >= least and explanation.other_merits[place, cause] >= LEAST_MERIT
+                in_fan = any(polls[fellow] < ABSORB_AFTER for fellow in explanation.fellows(place))
+                needed = self._least_merit * (FAN_SHARE if in_fan else 1)
+                anomalous = abs(size) >= least and explanation.other_merits[place, cause] >= needed
             if not anomalous:
                 if before or self.polls[cause] >= ABSORB_AFTER:
                     developments.absorbed[cause] = size
@@ -106,8 +109,8 @@ class Episodes(Learner):
         chances, sizes = diagnosis.chances, diagnosis.sizes
         onsets = np.maximum(chances - self.chances, 0) * (np.abs(sizes) > least / 2)
         self.bursts += BURST_MEMORY * (onsets - self.bursts)
-        self.sizes = np.where(blind, self.sizes, sizes)
-        self.chances = np.maximum(BLIND_DECAY * self.chances * blind, chances)
+        carried = BLIND_DECAY * self.chances * blind
+        self.sizes, self.chances = np.where(carried > chances, self.sizes, sizes), np.maximum(carried, chances)
 
     def _describe(self, diagnosis: Diagnosis, place: int, goes_on: bool) -> Anomaly:
         explanation, chances = diagnosis.explanation, diagnosis.explanation.chances(TEMPER)[place]
@@ -117,9 +120,9 @@ class Episodes(Learner):
         return Anomaly(
             cause,
             float(explanation.sizes[place]),
-            float(explanation.other_merits[place, cause]),
             float(chances[cause]),
             {flow: float(chances[flow]) for flow in rivals},
+            explanation.fellows(place),
             int(self.polls[cause]),
             goes_on,
             bool(self.creeping[cause]),

@@ -44,6 +44,11 @@ class Explanation:
         """Shaped as other_sizes: what the cause adds to the merit of the rest."""
         return self._others[1]
 
+    def fellows(self, place: int) -> list[int]:
+        """The other chosen flows that rose with this one, to or from the same router."""
+        together = (self._fellows[:, self.chosen[place]] > 0) & (self.sizes[place] > 0)
+        return [int(cause) for cause in self.chosen[together] if cause != self.chosen[place]]
+
     def chances(self, temper: float = 1.0) -> Floats:
         """Shaped as other_sizes: the probability that the place is taken by that cause."""
         merits = self.other_merits / (2 * temper)

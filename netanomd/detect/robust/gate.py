@@ -7,36 +7,33 @@ from netanomd.detect.robust.episodes import Anomaly
 from netanomd.detect.robust.routine import Routine
 from netanomd.detect.state import Learner
 
-LEAST_MERIT = 10.0  # higher misses more small surges on noisy flows; lower reports their noise
-DROP_COST = 2.0
-OUTAGE_COST = 1.0
-DOUBT_COST = 2.0  # a flow that is a mere guess must be 1 + this times as large as a certain one
+DOUBT_COST = 1.0  # a flow that is a mere guess must be 1 + this times as large as a certain one
+DROP_COST = 2.0  # and a drop this many times as large as a rise: most apparent drops are a burst's aftermath
+FAN_POLLS = 3  # a flow joins the fan of one that was reported, on its size alone, if both are this young
 
 
 class Gate(Learner):
     LEARNED = {"routine": "", "reported_at": "F"}
 
-    def __init__(self, flows: int, interval: int, sensitivity: float, min_size: float | None) -> None:
+    def __init__(self, flows: int, interval: int, min_size: float | None) -> None:
         self.routine = Routine()
         self.reported_at = np.zeros(flows)
-        self._interval, self._sensitivity, self._min_size = interval, sensitivity, min_size or 0
+        self._interval, self._min_size = interval, min_size or 0
 
-    def admit(self, anomalies: list[Anomaly], time: int, least: float, outage: bool) -> list[FlowFinding]:
-        findings = []
-        for anomaly in anomalies:
-            if (flow := anomaly.cause) >= len(self.reported_at):
-                continue
-            self.routine.note(flow, time, anomaly.size, anomaly.goes_on)
-            still_open = anomaly.goes_on and time - self.reported_at[flow] <= anomaly.polls * self._interval
-            if still_open or self._is_news(anomaly, time, least, outage):
-                self.reported_at[flow] = time
-                findings.append(FlowFinding(flow, anomaly.size, anomaly.confidence, anomaly.rivals, anomaly.creeping))
-        return findings
+    def admit(self, anomalies: list[Anomaly], time: int, least: float) -> list[FlowFinding]:
+        flows = [anomaly for anomaly in anomalies if anomaly.cause < len(self.reported_at)]
+        for anomaly in flows:
+            self.routine.note(anomaly.cause, time, anomaly.size, anomaly.goes_on)
+        passed = {a.cause: a for a in flows if self._is_open(a, time) or self._is_news(a, time, least)}
+        young = {flow for flow, anomaly in passed.items() if anomaly.polls <= FAN_POLLS}
+        passed |= {a.cause: a for a in flows if a.polls <= FAN_POLLS and young.intersection(a.fellows)}
+        self.reported_at[list(passed)] = time
+        return [FlowFinding(a.cause, a.size, a.confidence, a.rivals, a.creeping) for a in passed.values()]
 
-    def _is_news(self, anomaly: Anomaly, time: int, least: float, outage: bool) -> bool:
+    def _is_open(self, anomaly: Anomaly, time: int) -> bool:
+        return anomaly.goes_on and bool(time - self.reported_at[anomaly.cause] <= anomaly.polls * self._interval)
+
+    def _is_news(self, anomaly: Anomaly, time: int, least: float) -> bool:
         needed = least * (1 + DOUBT_COST * (1 - anomaly.confidence)) * (DROP_COST if anomaly.size < 0 else 1)
-        needed = max(needed * (OUTAGE_COST if outage else 1), self._min_size)
-        if abs(anomaly.size) < needed or anomaly.merit < LEAST_MERIT / self._sensitivity:
-            return False
-        burst = anomaly.cause, time, anomaly.size
-        return not (self.routine.is_scheduled(*burst) or self.routine.is_habit(*burst))
+        large = abs(anomaly.size) >= max(needed, self._min_size)
+        return large and not self.routine.is_scheduled(anomaly.cause, time, anomaly.size)

@@ -17,7 +17,6 @@ FAULT_SHARE = 0.05  # a counter going wrong by itself, against a flow surging
 DROP_SHARE = 0.3  # a drop, against a rise
 DROP_LIMIT = 1.5  # in estimated volumes: a flow cannot lose much more than it has
 SMALL = 0.1  # in typical link loads: a move below this is noise rather than a surge
-STANDING = 0.3  # the chance from which a cause is tried again at the next poll
 
 
 @dataclass(frozen=True)
@@ -27,11 +26,12 @@ class Memory:
     chances: Floats  # that it was anomalous at the last poll
     sizes: Floats  # and by how much
     bursts: Floats  # how often it has started to be, per poll
+    standing: Floats  # above 0 if it was part of the last explanation
 
 
 class Prior:
     def __init__(self, causes: Causes, variances: Floats, volumes: Floats, unit: float, memory: Memory | None) -> None:
-        self._memory = memory = memory or Memory(*np.zeros((3, causes.count)))
+        self._memory = memory = memory or Memory(*np.zeros((4, causes.count)))
         self._remembers = memory.chances.max() > 1e-3
         self._ends, self._variances, self._unit = causes.ends, variances, unit
         self._rate = SURGE_RATE / causes.flows + BURST_WEIGHT * memory.bursts
@@ -41,7 +41,7 @@ class Prior:
         self._most_lost[causes.traffic :] = np.inf
 
     def standing(self, among: Mask) -> frozenset[int]:
-        return frozenset(np.flatnonzero(among & (self._memory.chances > STANDING)).tolist())
+        return frozenset(np.flatnonzero(among & (self._memory.standing > 0)).tolist())
 
     def fellows(self, chosen: Indices, sizes: Floats) -> Floats:
         """Chosen × N: 1 where a chosen flow rose markedly and shares an end with the cause."""

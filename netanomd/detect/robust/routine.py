@@ -1,4 +1,4 @@
-"""Recurring is normal: a burst at the same hour day after day, or one that a flow has all the time."""
+"""Recurring is normal: a burst at the same hour, day after day, is a scheduled job."""
 
 import numpy as np
 
@@ -9,9 +9,6 @@ SAME_HOUR = 1800  # seconds either way, for jobs that start late or run long
 SAME_SIZE = 1.5  # a job more than this many times its earlier runs is news
 DAYS_KEPT = 14
 DAYS_IN_A_WEEK_NEEDED = 4
-HABIT_DAYS = 7
-HABIT_COUNT = 99  # so many bursts at least as large, and one more is no news
-HABIT_SPREAD = 6 * 3600  # but only once they are this old: a flapping attack does not make itself a habit
 MOST_BURSTS = 20_000
 
 
@@ -35,10 +32,6 @@ class Routine(Learner):
         on_time = np.abs(first[-1] - days_ago - first) <= SAME_HOUR
         ran = np.count_nonzero(on_time & (time - days_ago <= last + (last - first) + SAME_HOUR), axis=1) > 0
         return bool((ran[0] and ran[1]) or (ran[6] and ran[13]) or ran[:7].sum() >= DAYS_IN_A_WEEK_NEEDED)
-
-    def is_habit(self, flow: int, time: int, size: float) -> bool:
-        _, last = self._bursts_like(flow, size)
-        return bool(np.count_nonzero((time - HABIT_DAYS * DAY < last) & (last < time - HABIT_SPREAD)) >= HABIT_COUNT)
 
     def restore(self, state: State, renumbering: Renumbering | None = None, prefix: str = "") -> None:
         super().restore(state, renumbering, prefix)

@@ -13,6 +13,7 @@ LASSO_CANDIDATES = 48  # the working set: the causes with the strongest pull
 PROPOSAL = Admm(iterations=20, relative_tolerance=0.02)  # only its support is used, so it need not converge
 HOPELESS = -6.0  # a merit. If no single cause reaches it, no set of them is tried
 MOST_CAUSES = 40
+TIE = 0.01  # merits closer than this are equal
 HUBS_TRIED = 2  # fans tried as a start, per poll; more costs time
 MOVES_TRIED = 3  # a move's gain is an estimate, so this many may fail before the climb ends
 
@@ -35,7 +36,7 @@ class Search:
         if nothing.other_merits.max() < HOPELESS and not last:
             return nothing
         best = self._climb(nothing)
-        starts = [last]
+        starts = []
         if len(best.chosen):
             starts.append(self._lasso())
         if len(best.chosen) > 1:
@@ -43,6 +44,13 @@ class Search:
         for start in starts:
             if start not in self._seen and (explanation := self._explain(start)):
                 best = max(best, self._climb(explanation), key=lambda e: e.merit)
+        # Last, and with a head start, so that an anomaly does not hop between flows that explain it equally well.
+        if (
+            last
+            and (explanation := self._explain(last))
+            and (same := self._climb(explanation)).merit > best.merit - TIE
+        ):
+            return same
         return best
 
     def _lasso(self) -> frozenset[int]:
@@ -96,7 +104,7 @@ class Search:
                 gains[-1] = -np.inf
             for _ in range(MOVES_TRIED):
                 place, cause = divmod(int(gains.argmax()), gains.shape[1])
-                if gains[place, cause] <= 1e-6:
+                if gains[place, cause] <= TIE:
                     return current
                 gains[place, cause] = -np.inf
                 moved = frozenset(chosen) ^ {cause, *chosen[place : place + 1]}

@@ -1,0 +1,56 @@
+"""The installed daemon against the demo's simulated backbone, polled every second."""
+
+import asyncio
+import threading
+import time
+
+import pytest
+
+from netanomd.simulate.agent import SimulatedAgent
+from netanomd.simulate.backbone import LiveTraffic, Surge
+from netanomd.topology.network import Network
+from tests.support import needs
+from tests.support.daemons import Watcher
+from tests.support.processes import running
+from tests.support.sites import V2C, topology_of, write_config
+
+
+class Stage(Watcher):
+    def __init__(self, folder, cleanup):
+        super().__init__(folder)
+        self.folder, self._cleanup, self.log = folder, cleanup, folder / "daemon.log"
+        self.topology = topology_of("A-B", "B-C", "C-D")
+        self.traffic = LiveTraffic(Network.of(self.topology))
+        self.loop = asyncio.new_event_loop()
+        agents = {name: SimulatedAgent(self.traffic.ports(name), V2C["community"]) for name in self.topology.routers}
+        self.agents = {name: self.loop.run_until_complete(agent.listen()) for name, agent in agents.items()}
+        (thread := threading.Thread(target=self.loop.run_forever)).start()
+        cleanup.callback(thread.join)
+        cleanup.callback(self.loop.call_soon_threadsafe, self.loop.stop)
+        self.configure()
+
+    def configure(self, links=None, names=None, **sections):
+        routers = {(names or {}).get(name, name): agent.endpoint for name, agent in self.agents.items()}
+        # Only surges of several typical loads count: on a busy machine, the counters are read at uneven times.
+        defaults = {"poll": {"interval": "1s", "retries": 0}, "detector": {"window": 8, "min_size": "5G"}}
+        self.config = write_config(self.folder, links or self.topology, routers, **defaults | sections)
+
+    def start(self, **options):
+        command = [needs.program("netanomd"), "run", "--config", self.config]
+        self.daemon = self._cleanup.enter_context(running(command, self.log, **options))
+
+    def stop(self):
+        self.daemon.terminate()
+        assert self.daemon.wait() == 0
+        assert "Traceback" not in self.log.read_text()
+
+    def begin_surge(self):
+        self.traffic.surges.append(Surge("A", "D", 20e9, int(time.time()) + 1, 10**6))
+
+    def end_surge(self):
+        self.traffic.surges = []
+
+
+@pytest.fixture
+def stage(tmp_path, cleanup):
+    return Stage(tmp_path, cleanup)

@@ -1,0 +1,151 @@
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+
+from netanomd.alerts.records import Alert, AlertFlow, Change, Kind, Resolution
+from netanomd.config.outputs import StoreSettings
+from netanomd.daemon.ledger import Entry, Ledger
+from netanomd.health import Health
+from netanomd.polls import Poll
+from netanomd.store import alerts, checkpoints, polls, schema
+from netanomd.store.database import Database, StoreError
+
+LAYOUT = polls.Layout(300, ("A>B", "B>A"))
+
+
+@pytest.fixture
+def database(tmp_path):
+    with closing(Database.for_writing(tmp_path / "odd ?#% name.db")) as database:
+        yield database
+
+
+def poll(time, *rates):
+    return Poll.from_rates(time, np.array(rates or (1.0, 2.0)))
+
+
+def commit(ledger, *entries, now=None, retention=None):
+    for entry in entries:
+        ledger.add(entry)
+    return ledger.commit(Health("0", 0, 300, "robust", 2, 2, 2, 0, last_poll=now), retention or StoreSettings())
+
+
+def stored(database):
+    with database.transaction() as connection:
+        found = [alert.id for alert in alerts.find(connection, alerts.Filter())]
+    return [poll.time for poll in polls.read(database, LAYOUT.rows)], found
+
+
+def change(number, time, **fields):
+    return Change(
+        Alert(number, Kind.FLOW, time, time, 300, flows=[AlertFlow("A", "B")], routers=["A"], **fields), "opened"
+    )
+
+
+def test_the_migrations_lead_to_the_schema(database):
+    with database.transaction() as connection:
+        context = MigrationContext.configure(connection)
+        assert compare_metadata(context, schema.metadata) == []
+        assert context.get_current_revision() == schema.VERSIONS[-1]
+
+
+def test_polls_and_counters_come_back_exactly_by_the_names_of_their_rows(database):
+    later = polls.Layout(300, ("C>A", "A>B"))
+    commit(
+        Ledger(database),
+        Entry(LAYOUT, poll(300, 1.5e9, np.nan), [2**64 - 1, None]),
+        Entry(later, poll(600), [0, 2**63]),
+    )
+    reader = Database.for_reading(database.path)
+    with reader.transaction() as connection:
+        rows = polls.row_names(connection)
+    assert rows == ["C>A", "A>B", "B>A"]
+    np.testing.assert_equal([p.rates for p in polls.read(reader, rows)], [[np.nan, 1.5e9, np.nan], [1, 2, np.nan]])
+    assert list(polls.read_counters(reader, rows)) == [(300, [None, 2**64 - 1, None]), (600, [0, 2**63, None])]
+
+
+@pytest.mark.parametrize("links", [4, 30, 260, 410, 510, 820, 18_000])
+def test_a_poll_takes_at_most_24_bytes_a_link(database, links):
+    count, random = max(200_000 // (links + 50), 20), np.random.default_rng(0)
+    layout = polls.Layout(300, tuple(map(str, range(links))))
+
+    def size_after(times):
+        octets = random.integers(2**63, size=links).tolist()
+        commit(
+            Ledger(database),
+            *(Entry(layout, poll(1_800_000_000 + 300 * t, *random.random(links)), octets) for t in times),
+        )
+        database.close()
+        return database.path.stat().st_size
+
+    before = size_after([-1])
+    assert (size_after(range(count)) - before) / count / links <= 24
+
+
+def test_a_poll_and_its_alerts_commit_together_and_wait_while_they_cannot(database):
+    ledger = Ledger(database)
+    with database.transaction() as connection:
+        connection.exec_driver_sql("CREATE TRIGGER no BEFORE INSERT ON alerts BEGIN SELECT raise(FAIL, 'no'); END")
+    assert not commit(ledger, Entry(LAYOUT, poll(300), None, [change(1, 300)]))
+    assert stored(database) == ([], [])
+    with database.transaction() as connection:
+        connection.exec_driver_sql("DROP TRIGGER no")
+    assert commit(ledger, Entry(LAYOUT, poll(600), None))
+    assert stored(database) == ([300, 600], [1])
+
+
+def test_retention_drops_what_is_old_but_no_open_alert_and_reuses_no_id(database):
+    ledger, changes = Ledger(database), [change(1, 300), change(2, 300, resolution=Resolution.ENDED)]
+    commit(ledger, *(Entry(LAYOUT, poll(time), [1, 2], changes) for time in (300, 600, 900)))
+    commit(ledger, now=900, retention=StoreSettings(keep_polls="6m", keep_counters="1m", keep_alerts="1m"))
+    assert stored(database) == ([600, 900], [1])
+    assert [time for time, _ in polls.read_counters(database, LAYOUT.rows)] == [900]
+    with database.transaction() as connection:
+        assert alerts.next_id(connection) == 3
+
+
+def test_a_checkpoint_holds_no_pickle_and_damage_shows(database):
+    with database.transaction() as connection:
+        with pytest.raises(ValueError, match="allow_pickle"):
+            checkpoints.save(connection, 1, {"x": np.array([object()])})
+        checkpoints.save(connection, 1, {"x": np.arange(500.0)})
+        assert checkpoints.load(connection)["x"][499] == 499
+        data = bytearray(connection.scalar(schema.checkpoints.select().with_only_columns(schema.checkpoints.c.arrays)))
+        data[2000] ^= 1
+        connection.execute(schema.checkpoints.update().values(arrays=bytes(data)))
+        with pytest.raises(ValueError, match="damaged"):
+            checkpoints.load(connection)
+
+
+def run_sql(path, *statements):
+    with closing(sqlite3.connect(path, isolation_level=None)) as connection:
+        for statement in statements:
+            connection.execute(statement)
+
+
+def scribble(path):
+    data = path.read_bytes()
+    path.write_bytes(data[:-20_000] + b"\xff" * 20_000)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda path: path.write_text("not a database, but long enough" * 50), "not a database"),
+        (scribble, "damaged|malformed"),
+        (lambda path: run_sql(path, "UPDATE alembic_version SET version_num = '9999'"), "a newer release"),
+        (lambda path: run_sql(path, "DROP TABLE polls", "PRAGMA journal_mode = DELETE"), "some other program"),
+    ],
+)
+def test_a_database_that_is_damaged_newer_or_not_ours_is_refused_and_left_alone(database, spoil, cause):
+    commit(Ledger(database), *(Entry(LAYOUT, poll(time), [1, 2]) for time in range(1000)))
+    database.close()
+    spoil(database.path)
+    before = database.path.read_bytes()
+    with pytest.raises(StoreError, match=cause):
+        Database.for_writing(database.path)
+    assert database.path.read_bytes() == before
+    assert list(database.path.parent.iterdir()) == [database.path]

@@ -1,0 +1,29 @@
+import re
+import subprocess
+
+from tests.support import needs
+
+UNIT = needs.ROOT / "systemd" / "netanomd.service"
+
+
+def analyze(*arguments):
+    return subprocess.run([needs.program("systemd-analyze", "systemd"), *arguments], capture_output=True, text=True)
+
+
+def test_systemd_accepts_every_key(tmp_path):
+    installed = re.sub(r"(?m)^(Exec\w+=)netanomd", rf"\1{needs.program('netanomd')}", UNIT.read_text())
+    (unit := tmp_path / UNIT.name).write_text(installed)
+    result = analyze("verify", "--recursive-errors=no", "--man=no", unit)
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_its_exposure_is_two_or_less():
+    result = analyze("security", "--offline=true", UNIT)
+    assert float(re.search(r"exposure level for \S+ (\d+\.\d)", result.stdout)[1]) <= 2.0
+
+
+def test_sysusers_makes_the_user_that_it_runs_as(tmp_path):
+    (tmp_path / "etc").mkdir()
+    command = [needs.program("systemd-sysusers", "systemd"), "--dry-run", f"--root={tmp_path}", "-"]
+    result = subprocess.run(command, input=UNIT.with_name("sysusers.conf").read_text(), capture_output=True, text=True)
+    assert f"Creating user '{re.search(r'(?m)^User=(.*)', UNIT.read_text())[1]}'" in result.stderr
