@@ -28,4 +28,7 @@ class Health:
     detect_seconds: float = 0.0
     troubles: list[Trouble] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    misfits: list[str] = field(default_factory=list)  # where the counters do not fit the topology
+    topology_changed: int | None = None
+    topology_error: str | None = None  # why the IGP could not be read at the last poll
     reload_error: str | None = None

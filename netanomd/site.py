@@ -1,9 +1,7 @@
 """The config and the network that it describes, checked against each other."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-
-import numpy as np
 
 from netanomd.collect.plan import Plan
 from netanomd.config.detection import DetectorSettings
@@ -13,9 +11,10 @@ from netanomd.config.polling import PollSettings, Router, TopologySettings
 from netanomd.errors import InputError
 from netanomd.formats.text import counted, some_of
 from netanomd.pipeline import too_large
-from netanomd.topology.files import read_flows, read_topology
-from netanomd.topology.graph import pair_name
+from netanomd.topology.graph import Topology, is_lan
 from netanomd.topology.network import Network
+from netanomd.topology.readers import read_topology
+from netanomd.topology.readers.table import read_flows
 
 
 @dataclass(frozen=True)
@@ -29,61 +28,90 @@ class Site:
 
     def warnings(self) -> list[str]:
         """What is allowed, but is more often a slip than meant."""
-        network, topology = self.network, self.network.topology
-        configured = {router.name for router in self.config.routers}
-        pathless = np.flatnonzero(np.diff(network.routing()[: len(topology.links)].indptr) == 0)
+        routers, configured = self.network.topology.routers, {router.name for router in self.config.routers}
         findings = [
-            ("router", "not in [[routers]], so not polled", [r for r in topology.routers if r not in configured]),
+            (
+                "router",
+                "not in [[routers]], so not polled",
+                [r for r in routers if r not in configured and not is_lan(r)],
+            ),
+            ("router", "not in the IGP", sorted(configured.difference(routers))),
             ("link", "with no interface on a polled router, so never observed", self.plan.unpolled_links),
-            ("link", "in one direction only", topology.one_way_links()),
-            ("flow", "with no path", [pair_name(*network.flow_ends(flow)) for flow in pathless.tolist()]),
         ]
-        return [f"{counted(len(names), noun)} {state}: {some_of(names)}" for noun, state, names in findings if names]
+        own = [f"{counted(len(names), noun)} {state}: {some_of(names)}" for noun, state, names in findings if names]
+        return own + self.network.warnings()
 
 
-def load_site(path: Path) -> Site:
+@dataclass(frozen=True)
+class Setup:
+    """All that the files say. Where the topology is to come from the IGP, there is no site yet."""
+
+    config: Config
+    flows: list[tuple[str, str]] | None
+    site: Site | None = None
+
+    def site_on(self, topology: Topology) -> Site:
+        """What the config says of routers and flows that the topology lacks waits until it has them."""
+        config, known = self.config, topology.router_index
+        flows = self.flows and [flow for flow in self.flows if flow[0] in known and flow[1] in known]
+        network = Network.of(topology, flows, [router for router in config.topology.transit_only if router in known])
+        link_ends, routers = _link_ends(topology), []
+        for router in (router for router in config.routers if router.name in known):
+            edges = tuple(name for name in router.edge_interfaces if (router.name, name) not in link_ends)
+            tunnels = {
+                n: to for n, to in router.flow_interfaces.items() if network.find_flow(router.name, to) is not None
+            }
+            routers.append(router.model_copy(update={"edge_interfaces": edges, "flow_interfaces": tunnels}))
+        plan = Plan.of(network, routers, config.poll.stand_in)
+        if not plan.taps_by_router():
+            raise InputError("topology: no link has a target_interface or source_interface on a router to poll")
+        if cause := too_large(plan.network, config.interval, config.detector):
+            raise InputError(f"detector: {cause}")
+        return Site(config, plan)
+
+
+def load_setup(path: Path) -> Setup:
     """Raises one InputError that lists every problem."""
     file = ConfigFile(path)
     file.refuse_unknown_sections()
     poll = file.section_or_defaults("poll", PollSettings)
     credentials, routers = file.credentials(), file.routers()
-    topology = file.section("topology", TopologySettings)
+    settings = file.section("topology", TopologySettings)
     store, syslog = file.section_or_defaults("store", StoreSettings), file.section_or_defaults("syslog", SyslogSettings)
     detector, log = file.section_or_defaults("detector", DetectorSettings), file.section_or_defaults("log", LogSettings)
-    network = _load_network(file, topology) if topology else None
-    if network:
-        _check_routers(file, routers, network)
-    file.raise_problems()
-    assert topology is not None
-    assert network is not None
-
-    config = Config(poll, credentials, tuple(routers.values()), topology, store, syslog, detector, log)
-    plan = Plan.of(network, config.routers, poll.stand_in)
-    if not plan.taps_by_router():
-        file.report(("topology", "file"), "no link has a target_interface or source_interface on a router to poll")
-    if cause := too_large(plan.network, config.interval, detector):
-        file.report(("detector",), cause)
-    file.raise_problems()
-    return Site(config, plan)
-
-
-def _load_network(file: ConfigFile, settings: TopologySettings) -> Network | None:
+    topology = flows = None
     try:
-        topology = read_topology(settings.file)
-        for place, router in enumerate(settings.transit_only):
-            if cause := topology.unknown_router(router):
-                file.report(("topology", "transit_only", place), cause)
-        transit_only = set(settings.transit_only).intersection(topology.routers)
-        return Network.of(topology, read_flows(settings.flows, topology) if settings.flows else None, transit_only)
+        topology = read_topology(settings.file) if settings and settings.file else None
+        flows = read_flows(settings.flows, topology) if settings and settings.flows else None
+        if settings and topology:
+            _check_names(file, routers, settings, topology, flows)
     except InputError as error:
         file.problems.append(str(error))
-        return None
+    file.raise_problems()
+    assert settings is not None
+    setup = Setup(Config(poll, credentials, tuple(routers.values()), settings, store, syslog, detector, log), flows)
+    try:
+        return replace(setup, site=setup.site_on(topology)) if topology else setup
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
-def _check_routers(file: ConfigFile, routers: dict[int, Router], network: Network) -> None:
-    topology = network.topology
-    link_ends = {(link.source, link.source_interface) for link in topology.links}
-    link_ends |= {(link.target, link.target_interface) for link in topology.links}
+def _link_ends(topology: Topology) -> set[tuple[str, str]]:
+    ends = (((link.source, link.source_interface), (link.target, link.target_interface)) for link in topology.links)
+    return {end for pair in ends for end in pair}
+
+
+def _check_names(
+    file: ConfigFile,
+    routers: dict[int, Router],
+    settings: TopologySettings,
+    topology: Topology,
+    flows: list[tuple[str, str]] | None,
+) -> None:
+    for place, name in enumerate(settings.transit_only):
+        if cause := topology.unknown_router(name):
+            file.report(("topology", "transit_only", place), cause)
+    link_ends = _link_ends(topology)
     for place, router in routers.items():
         if cause := topology.unknown_router(router.name):
             file.report(("routers", place, "name"), cause)
@@ -93,6 +121,8 @@ def _check_routers(file: ConfigFile, routers: dict[int, Router], network: Networ
                 cause = f"{interface!r} is the end of a link in the topology, so it is not an edge"
                 file.report(("routers", place, "edge_interfaces", index), cause)
         for interface, destination in router.flow_interfaces.items():
-            if network.find_flow(router.name, destination) is None:
-                cause = topology.unknown_router(destination) or f"no flow leads from {router.name!r} to {destination!r}"
+            ends = router.name, destination
+            no_flow = len(set(ends).difference(settings.transit_only)) < 2 or (flows and ends not in flows)
+            if (cause := topology.unknown_router(destination)) or no_flow:
+                cause = cause or f"no flow leads from {router.name!r} to {destination!r}"
                 file.report(("routers", place, "flow_interfaces", interface), cause)

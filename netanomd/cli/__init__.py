@@ -6,7 +6,7 @@ import sys
 import click
 
 from netanomd import __version__
-from netanomd.cli import alerts, check, demo, export, replay, routes, run, status
+from netanomd.cli import alerts, changes, check, demo, discover, export, replay, routes, run, status
 from netanomd.errors import InputError, RunError
 from netanomd.formats.text import printable
 
@@ -17,7 +17,7 @@ def netanomd() -> None:
     """Finds the origin-destination flow behind a traffic anomaly, from SNMP link counters and IGP weights."""
 
 
-for module in (run, check, status, alerts, export, routes, replay, demo):
+for module in (run, check, discover, status, alerts, changes, export, routes, replay, demo):
     netanomd.add_command(module.command)
 
 

@@ -13,38 +13,41 @@ from netanomd.formats.units import format_duration
 @click.command("check")
 @options.config
 @click.option("--probe", is_flag=True, help="Also ask every router for its interfaces and counters.")
+@click.option("--measure", type=options.DURATION, help="Probe, and hold the traffic of this long against the topology.")
 @options.output
-def command(config_file: Path, probe: bool, output: str) -> None:
+def command(config_file: Path, probe: bool, measure: float | None, output: str) -> None:
     """Check the config and the topology, and list every error.
 
-    Exits 2 if a file is wrong, and 1 if a probed router or interface would give no rates.
+    If there are stored polls, it warns where they do not fit the topology. Exits 2 if a file is wrong, and 1 if a
+    probed router or interface would give no rates.
     """
-    from netanomd.site import load_site
-
-    site = load_site(config_file)
-    for warning in site.warnings():
-        warn(warning)
-    config, network = site.config, site.network
-    sizes = {
-        "routers": len(network.topology.routers),
-        "links": len(network.topology.links),
-        "flows": network.flow_count,
-    }
-    verdict = ", ".join(counted(count, noun.removesuffix("s")) for noun, count in sizes.items())
-    verdict = f"{config_file} is valid: {verdict}, polled every {format_duration(config.interval)}"
-    if not probe:
-        if output == "table":
-            click.echo(verdict)
-        else:
-            write_records(output, ["valid", *sizes, "warnings"], [[True, *sizes.values(), site.warnings()]])
-        return
-
     import asyncio
 
-    from netanomd.collect.probe import probe as ask_routers
+    from netanomd.cli import sites
+    from netanomd.collect import probe as asking
+    from netanomd.site import load_setup
+    from netanomd.topology.audit import audit
 
-    note(verdict)
-    findings = asyncio.run(ask_routers(config, site.plan))
-    write_records(output, ["router", "interface", "result", "detail"], map(astuple, findings))
-    if failed := sorted({finding.router for finding in findings if finding.failed}):
-        raise RunError(f"{counted(len(failed), 'router')} cannot be read in full: {some_of(failed)}")
+    setup, probe = load_setup(config_file), probe or measure is not None
+    site = sites.present_site(setup) if probe else sites.known_site(setup)
+    warnings, sizes = [], {}
+    if site:
+        polls = [asyncio.run(asking.measure(site.config, site.plan, measure))] if measure else sites.recent_polls(site)
+        topology, warnings = site.network.topology, site.warnings() + audit(site.network, polls)
+        sizes = {"routers": topology.router_count, "links": len(topology.links), "flows": site.network.flow_count}
+    for warning in warnings:
+        warn(warning)
+    summary = (
+        ", ".join(counted(count, noun[:-1]) for noun, count in sizes.items()) or "the topology is to come from the IGP"
+    )
+    verdict = f"{config_file} is valid: {summary}, polled every {format_duration(setup.config.interval)}"
+    if site and probe:
+        note(verdict)
+        findings = asyncio.run(asking.probe(site.config, site.plan))
+        write_records(output, ["router", "interface", "result", "detail"], map(astuple, findings))
+        if failed := sorted({finding.router for finding in findings if finding.failed}):
+            raise RunError(f"{counted(len(failed), 'router')} cannot be read in full: {some_of(failed)}")
+    elif output == "table":
+        click.echo(verdict)
+    else:
+        write_records(output, ["valid", *sizes, "warnings"], [[True, *sizes.values(), warnings]])

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from netanomd.formats.units import parse_duration
+
 if TYPE_CHECKING:
     from netanomd.store.database import Database
 
@@ -36,6 +38,7 @@ def _typed_time(text: str) -> int:
 
 
 TIME = Parsed("time", _typed_time)
+DURATION = Parsed("duration", parse_duration)
 
 config = click.option(
     "--config", "-c", "config_file", type=FILE, default=DEFAULT_CONFIG, show_default=True, help="The config file."

@@ -67,6 +67,8 @@ def command(
 
     settings = _settings(flags)
     history = read_rates(rates_file, load_network(topology_file, flows_file, transit), timezone)
+    for warning in history.network.warnings():
+        warn(warning)
     if absent := history.links_without_column:
         warn(f"{rates_file} has no column for {counted(len(absent), 'link')}: {some_of(absent)}")
     if cause := too_large(history.network, history.interval, settings):

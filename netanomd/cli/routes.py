@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 import click
 
 from netanomd.cli import options
-from netanomd.cli.output import note, write_records
+from netanomd.cli.output import note, warn, write_records
 from netanomd.errors import InputError, suggestion
 from netanomd.formats.text import clean_name
 
 if TYPE_CHECKING:
     from netanomd.topology.network import Network
+
+Entry = tuple[int, tuple[str, str], float]  # of R: a link, the ends of a flow, and its share
 
 
 @click.command("routes")
@@ -44,17 +46,20 @@ def command(
     elif flows_file or transit:
         raise click.UsageError("--flows and --transit go with --topology")
     else:
-        from netanomd.site import load_site
+        from netanomd.cli.sites import known_site, present_site
+        from netanomd.site import load_setup
 
-        site = load_site(config_file)
+        setup = load_setup(config_file)
+        site = known_site(setup) or present_site(setup)
         network, unseen = site.network, site.plan.unpolled_links
+    for warning in network.warnings():
+        warn(warning)
     if indistinguishable or unobserved:
         _write_confusions(network, [*unseen, *(row for name in unobserved for row in _rows(network, name))], output)
     else:
-        flows = [_flow(network, *map(clean_name, ends))] if ends else range(network.flow_count)
-        write_records(
-            output, ["link", "source", "destination", "fraction"], (r for f in flows for r in _path(network, f))
-        )
+        entries = _path(network, _flow(network, *map(clean_name, ends))) if ends else _matrix(network)
+        rows = ([network.rows[link], *pair, _fraction(share)] for link, pair, share in entries)
+        write_records(output, ["link", "source", "destination", "fraction"], rows)
 
 
 def _flow(network: "Network", source: str, destination: str) -> int:
@@ -67,9 +72,20 @@ def _flow(network: "Network", source: str, destination: str) -> int:
     return flow
 
 
-def _path(network: "Network", flow: int) -> Iterator[list[object]]:
-    for link, share in network.path(network.routing(), flow):
-        yield [network.rows[link], *network.flow_ends(flow), 1 if abs(share - 1) < 1e-12 else float(f"{share:.12g}")]
+def _path(network: "Network", flow: int) -> Iterator[Entry]:
+    return ((link, network.flow_ends(flow), share) for link, share in network.path(network.routing(), flow))
+
+
+def _matrix(network: "Network") -> Iterator[Entry]:
+    routing, links = network.routing(), len(network.topology.links)
+    for flow in range(network.flow_count):
+        span, ends = slice(*routing.indptr[flow : flow + 2]), network.flow_ends(flow)
+        column = zip(routing.indices[span].tolist(), routing.data[span].tolist(), strict=True)
+        yield from ((link, ends, share) for link, share in column if link < links)
+
+
+def _fraction(share: float) -> float:
+    return 1 if abs(share - 1) < 1e-12 else float(f"{share:.12g}")
 
 
 def _rows(network: "Network", name: str) -> list[str]:

@@ -64,6 +64,11 @@ def _lines(status: "Status") -> list[tuple[str, str]]:
         lines.append(("Trouble", f"{place}: {trouble.cause} (since {format_local_time(trouble.since)})"))
     if (more := len(health.troubles) - MOST_TROUBLES) > 0:
         lines.append(("Trouble", f"and {more:,} more; --output json lists all"))
+    if health.topology_changed:
+        lines.append(("Topology", f"last changed {format_local_time(health.topology_changed)}; see `netanomd changes`"))
+    if health.topology_error:
+        lines.append(("Topology", f"the last good one is in use: {health.topology_error}"))
+    lines += [("Misfit", misfit) for misfit in health.misfits]
     lines += [("Warning", warning) for warning in health.warnings]
     lines += [("Reload", f"failed: {line}") for line in (health.reload_error or "").splitlines()]
     return lines

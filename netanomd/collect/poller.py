@@ -2,70 +2,70 @@
 
 import asyncio
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import monotonic
 
 import numpy as np
 
 from netanomd.collect.counters import Sample
+from netanomd.collect.fleet import CYCLE_SHARE, Fleet
 from netanomd.collect.plan import Plan, Tap
 from netanomd.collect.router import RouterPoller
-from netanomd.collect.snmp.engine import IN_FLIGHT, Engine, PysnmpSession
-from netanomd.config.credentials import Credentials
 from netanomd.config.file import Config
 from netanomd.health import Trouble
-from netanomd.polls import Counters, Poll, Reason
-
-CYCLE_SHARE = 0.8  # of the interval; what has not answered by then is lost
+from netanomd.polls import Counters, Poll, Reason, places_of
+from netanomd.topology.network import Network
 
 
 @dataclass(frozen=True)
 class Cycle:
+    rows: tuple[str, ...]
     poll: Poll
     counters: Counters
     troubles: list[Trouble]
     seconds: float
 
+    def on(self, network: Network) -> "Cycle":
+        """For a network that may have changed since. A link that the IGP has withdrawn is down, whatever it reports."""
+        places = np.arange(len(self.rows)) if self.rows is network.rows else places_of(network.rows, self.rows)
+        poll, withdrawn = self.poll.reordered(places), list(network.topology.withdrawn)
+        poll.rates[withdrawn], poll.reasons[withdrawn] = np.nan, Reason.LINK_DOWN
+        counters = [None if place < 0 else self.counters[place] for place in places.tolist()]
+        return replace(self, rows=network.rows, poll=poll, counters=counters)
+
 
 class Poller:
     """Make and use it inside one event loop."""
 
-    def __init__(self) -> None:
+    def __init__(self, patient: bool = False) -> None:
+        self.fleet = Fleet(patient)
         self.routers: dict[str, RouterPoller] = {}
-        self._slots = asyncio.Semaphore(IN_FLIGHT)
-        self._engines: dict[Credentials, Engine] = {}
         self._recipes: dict[str, object] = {}
         self._troubled_since: dict[tuple[str, str | None], int] = {}
 
-    def configure(self, config: Config, plan: Plan, patient: bool = False) -> None:
-        """A router whose settings have not changed keeps its baselines, so that a reload costs it no sample.
-
-        Unless `patient`, the timeout is cut so that all tries fit in a cycle.
-        """
+    def configure(self, config: Config, plan: Plan) -> None:
+        """A router whose settings have not changed keeps its baselines, so that a reload costs it no sample."""
+        self.fleet.configure(config.routers, config.credentials, config.poll)
         self._plan, self._seconds = plan, CYCLE_SHARE * config.interval
-        timeout = min(config.poll.timeout, np.inf if patient else self._seconds / (config.poll.retries + 1))
-        taps, speeds = plan.taps_by_router(), defaultdict[str, dict[str, float]](dict)
+        speeds = defaultdict[str, dict[str, float]](dict)
         for (name, interface), speed in plan.speeds.items():
             speeds[name][interface] = speed
-        old_routers, old_engines, old_recipes = self.routers, self._engines, self._recipes
-        self.routers, self._engines, self._recipes = {}, {}, {}
-        for router in config.routers:
-            if not taps[name := router.name]:
-                continue
-            credentials = config.credentials[router.credentials]
-            if credentials not in self._engines:
-                kept = old_engines.pop(credentials, None)
-                self._engines[credentials] = kept or Engine(credentials, self._slots)
-            self._recipes[name] = router.address, credentials, config.poll, set(taps[name]), speeds[name]
-            if self._recipes[name] == old_recipes.get(name):
-                self.routers[name] = old_routers.pop(name)
-            else:
-                session = PysnmpSession(self._engines[credentials], router.address, timeout, config.poll.retries)
-                self.routers[name] = RouterPoller(session, taps[name], speeds[name], config.interval)
-        _close(old_routers, old_engines)
+        old_routers, old_recipes = self.routers, self._recipes
+        self.routers, self._recipes = {}, {}
+        for name, taps in plan.taps_by_router().items():
+            session = self.fleet.sessions[name]
+            self._recipes[name] = session, set(taps), speeds[name]
+            unchanged = self._recipes[name] == old_recipes.get(name)
+            self.routers[name] = (
+                old_routers.pop(name) if unchanged else RouterPoller(session, taps, speeds[name], config.interval)
+            )
+        for router in old_routers.values():
+            router.close()
 
     def close(self) -> None:
-        _close(self.routers, self._engines)
+        for router in self.routers.values():
+            router.close()
+        self.fleet.close()
 
     async def poll(self, time: int) -> Cycle:
         started = monotonic()
@@ -76,7 +76,9 @@ class Poller:
         rows += [_sum([samples[tap] for tap in taps]) for taps in self._plan.sums]
         rates = np.array([np.nan if row.rate is None else row.rate for row in rows], dtype=np.float32)
         poll = Poll(time, rates, np.array([row.reason for row in rows], dtype=np.uint8))
-        return Cycle(poll, [row.octets for row in rows], self._troubles(time), monotonic() - started)
+        return Cycle(
+            self._plan.network.rows, poll, [row.octets for row in rows], self._troubles(time), monotonic() - started
+        )
 
     def _troubles(self, time: int) -> list[Trouble]:
         causes: dict[tuple[str, str | None], str] = {}
@@ -89,13 +91,6 @@ class Poller:
         return [Trouble(*place, cause, self._troubled_since[place]) for place, cause in causes.items()]
 
 
-def _close(routers: dict[str, RouterPoller], engines: dict[Credentials, Engine]) -> None:
-    for router in routers.values():
-        router.close()
-    for engine in engines.values():
-        engine.close()
-
-
 def _link_sample(ends: list[Sample | None]) -> Sample:
     receiver, sender = ends
     polled = [end for end in ends if end]
@@ -105,7 +100,7 @@ def _link_sample(ends: list[Sample | None]) -> Sample:
         return Sample(Reason.LINK_DOWN, octets=polled[0].octets)
     if any(end.came_up for end in polled):
         return Sample(Reason.NO_BASELINE, octets=polled[0].octets)  # it carried traffic for only part of the interval
-    if sender and sender.rate is not None and (not receiver or receiver.rate is None):
+    if sender and receiver and sender.rate is not None and receiver.rate is None:
         return Sample(Reason.STAND_IN, sender.rate, sender.octets)
     return polled[0]
 

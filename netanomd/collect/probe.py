@@ -1,13 +1,15 @@
 """Asks every router once, for `check --probe`."""
 
 import asyncio
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 
 from netanomd.collect.plan import Plan
 from netanomd.collect.poller import Poller
 from netanomd.collect.router import RouterPoller
 from netanomd.config.file import Config
 from netanomd.formats.units import format_rate
+from netanomd.polls import Poll
 
 PROBE_SECONDS = 60
 
@@ -25,13 +27,20 @@ class Finding:
 
 
 async def probe(config: Config, plan: Plan) -> list[Finding]:
-    poller = Poller()
-    poller.configure(config, plan, patient=True)
-    try:
-        found = await asyncio.gather(*(_probe(name, router) for name, router in poller.routers.items()))
-    finally:
-        poller.close()
+    with closing(Poller(patient=True)) as poller:
+        poller.configure(config, plan)
+        found = await asyncio.gather(*(_probe(name, poller.routers[name]) for name in sorted(poller.routers)))
     return [finding for findings in found for finding in findings]
+
+
+async def measure(config: Config, plan: Plan, seconds: float) -> Poll:
+    """The rates from now until that much later."""
+    interval = max(round(seconds), 1)
+    with closing(Poller()) as poller:
+        poller.configure(replace(config, poll=config.poll.model_copy(update={"interval": interval})), plan)
+        await asyncio.gather(*(router.find_interfaces() for router in poller.routers.values()))
+        await asyncio.gather(poller.poll(0), asyncio.sleep(interval))
+        return (await poller.poll(interval)).poll
 
 
 async def _probe(name: str, router: RouterPoller) -> list[Finding]:

@@ -75,8 +75,8 @@ class ConfigFile:
         sets = {name: self._validate(Credentials, table, ("credentials", name)) for name, table in tables.items()}
         return {name: credentials for name, credentials in sets.items() if credentials}
 
-    def routers(self) -> dict[int, Router]:
-        """By their place in the file."""
+    def routers(self, need_names: bool = True) -> dict[int, Router]:
+        """By their place in the file. If names are not needed, the address stands in for one."""
         tables = self._data.get("routers")
         if not isinstance(tables, list) or not tables:
             self.report(("routers",), "needs one [[routers]] table, with double brackets, for each router to poll")
@@ -86,8 +86,10 @@ class ConfigFile:
         first_place: dict[str, int] = {}
         without_default = []
         for place, table in enumerate(tables):
-            if not (router := self._validate(Router, table, ("routers", place))):
+            nameless = not need_names and isinstance(table, dict) and "name" not in table
+            if not (router := self._validate(Router, table | {"name": "?"} if nameless else table, ("routers", place))):
                 continue
+            router = router.model_copy(update={"name": str(router.address)}) if nameless else router
             if (first := first_place.setdefault(router.name, place)) != place:
                 self.report(("routers", place, "name"), f"{router.name!r} is already {dotted(('routers', first))}")
             if isinstance(sets, dict) and router.credentials not in sets:
@@ -117,3 +119,12 @@ def read_store_settings(path: Path) -> StoreSettings:
     settings = file.section_or_defaults("store", StoreSettings)
     file.raise_problems()
     return settings
+
+
+def read_access(path: Path) -> tuple[list[Router], dict[str, Credentials], PollSettings]:
+    """For `discover`, which runs before there is a topology."""
+    file = ConfigFile(path)
+    file.refuse_unknown_sections()
+    poll, credentials, routers = file.section_or_defaults("poll", PollSettings), file.credentials(), file.routers(False)
+    file.raise_problems()
+    return list(routers.values()), credentials, poll

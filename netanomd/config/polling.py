@@ -1,8 +1,8 @@
 """The sections that say what to poll: [poll], [[routers]] and [topology]."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from netanomd.config.addresses import Endpoint, parse_endpoint
 from netanomd.config.values import Duration, FilePath, Name, Rate, Section
@@ -41,6 +41,13 @@ class Router(Section):
 
 
 class TopologySettings(Section):
-    file: FilePath
+    file: FilePath | None = None
+    igp: Literal["auto", "ospf", "isis"] | None = None
     flows: FilePath | None = None
     transit_only: tuple[Name, ...] = ()
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.file is None) == (self.igp is None):
+            raise ValueError('needs either a file, or igp = "ospf", "isis" or "auto" to take it from the routers')
+        return self

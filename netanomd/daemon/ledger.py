@@ -1,6 +1,7 @@
 """Commits polls with their alerts and messages, and holds on to them while the database will not take them."""
 
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import structlog
@@ -13,7 +14,7 @@ from netanomd.detect.state import State
 from netanomd.formats.units import DAY
 from netanomd.health import Health
 from netanomd.polls import Counters, Poll
-from netanomd.store import alerts, checkpoints, facts, outbox, polls
+from netanomd.store import alerts, checkpoints, facts, outbox, polls, topologies
 from netanomd.store.database import Database, StoreError
 
 MOST_HELD_SAMPLES = 5_000_000  # beyond this, the oldest polls are dropped; their alerts never are
@@ -36,6 +37,7 @@ class Ledger:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._held: deque[Entry] = deque()
+        self._writes: list[Callable[[Connection], None]] = []
         self._layout_ids: dict[polls.Layout, int] = {}
         self._failing = False
 
@@ -46,6 +48,10 @@ class Ledger:
             with_polls[0].poll = with_polls[0].counters = None
             self._held = deque(held for held in self._held if held.poll or held.changes or held.messages)
 
+    def also(self, write: Callable[[Connection], None]) -> None:
+        """Something else for the next commit."""
+        self._writes.append(write)
+
     def commit(self, health: Health, retention: StoreSettings, checkpoint: State | None = None) -> bool:
         """All that is held, or none of it."""
         try:
@@ -54,6 +60,8 @@ class Ledger:
                     _prune(connection, retention, health.last_poll)  # first: on a full disk it makes room
                 for entry in self._held:
                     self._write(connection, entry)
+                for write in self._writes:
+                    write(connection)
                 facts.save_health(connection, health)
                 if checkpoint:
                     checkpoints.save(connection, health.last_poll or 0, checkpoint)
@@ -66,6 +74,7 @@ class Ledger:
             log.info("writing to the database again", polls_caught_up=len(self._held))
         self._failing = False
         self._held.clear()
+        self._writes.clear()
         return True
 
     def _write(self, connection: Connection, entry: Entry) -> None:
@@ -82,4 +91,5 @@ class Ledger:
 def _prune(connection: Connection, retention: StoreSettings, now: int) -> None:
     polls.prune(connection, now - retention.keep_polls, now - retention.keep_counters, MOST_PRUNED)
     alerts.prune(connection, now - retention.keep_alerts, MOST_PRUNED)
+    topologies.prune(connection, now - retention.keep_alerts, MOST_PRUNED)
     outbox.prune(connection, now - KEEP_MESSAGES)

@@ -1,8 +1,9 @@
 """All that happens to a poll once it is collected. It runs in the worker thread, one call at a time."""
 
 import time
-from collections import Counter
+from collections import Counter, deque
 from pathlib import Path
+from typing import Any
 
 import structlog
 
@@ -21,10 +22,15 @@ from netanomd.notify.syslog import Syslog
 from netanomd.pipeline import Pipeline
 from netanomd.polls import Poll, Reason
 from netanomd.site import Site
+from netanomd.store import facts, topologies
 from netanomd.store.database import Database
 from netanomd.store.polls import Layout
+from netanomd.topology.audit import RECENT_POLLS, audit
+from netanomd.topology.changes import describe
+from netanomd.topology.graph import Topology
 
 CHECKPOINT_SECONDS, CHECKPOINT_POLLS = 3600, 288  # whichever comes first; a restart replays the polls since
+POLLS_TO_AUDIT = 3
 PARTING_SECONDS = 2  # for each receiver, to take what is waiting
 
 log = structlog.get_logger()
@@ -37,31 +43,40 @@ class Recorder:
         self._pipeline: Pipeline | None = None
         self._couriers: dict[str, Courier] = {}
         self._unsaved_polls = 0
-        self._started = int(time.time())
+        self._recent: deque[Poll] = deque(maxlen=RECENT_POLLS)
+        self._health = Health(__version__, int(time.time()), 0, "", 0, 0, 0, 0)
+        with database.transaction() as connection:
+            self._topology = topologies.load(connection)
+            self._health.topology_changed = (facts.load_health(connection) or self._health).topology_changed
 
-    def adopt(self, site: Site) -> None:
-        """Call it first, and again for each new config."""
-        earlier = self._health if self._pipeline else None
-        self._pipeline = resume(self._database, site, int(time.time()), self._beat, self._pipeline)
-        self._site, config, network = site, site.config, site.network
-        sizes = len(config.routers), len(network.rows), network.flow_count
-        self._health: Health = Health(__version__, self._started, config.interval, config.detector.method, *sizes, 0)
-        self._health.last_poll, self._health.warnings = self._pipeline.last_time or None, site.warnings()
-        if earlier:
-            self._health.observed, self._health.reasons = earlier.observed, earlier.reasons
-            self._health.troubles = earlier.troubles
+    def adopt(self, site: Site, now: int, reports: dict[str, Any] | None = None) -> None:
+        """Call it first, and again for each new config or topology. `reports` are what the routers said of it."""
+        config, network, health = site.config, site.network, self._health
+        self._pipeline = resume(self._database, site, now, self._beat, self._pipeline)
+        self._site, health.last_poll = site, self._pipeline.last_time or None
+        health.interval, health.method = config.interval, config.detector.method
+        health.routers, health.rows, health.flows = len(config.routers), len(network.rows), network.flow_count
+        warnings = site.warnings()
+        for warning in (warning for warning in warnings if warning not in health.warnings):
+            log.warning(warning)
+        health.warnings = warnings
+        self._note_topology(network.topology, now, reports)
+        self._recent.clear()
         self._hire_couriers([Syslog(config.syslog)] if config.syslog.enabled else [])
         self._commit(checkpoint=True)
-        log.info("ready", routers=sizes[0], rows=sizes[1], flows=sizes[2], polls_to_learn=self._health.polls_to_learn)
+        log.info("watching", rows=health.rows, flows=health.flows, polls_to_learn=health.polls_to_learn)
 
-    def record(self, cycle: Cycle) -> None:
+    def record(self, cycle: Cycle, topology_error: str | None = None) -> None:
+        cycle = cycle.on(self._site.network)
         poll, health, started = cycle.poll, self._health, time.monotonic()
+        health.topology_error = topology_error
         was_learning = health.polls_to_learn > 0
         changes = self._detect(poll)
         health.last_poll, health.observed = poll.time, int(poll.observed.sum())
         health.reasons = {Reason(reason).label: count for reason, count in Counter(poll.reasons.tolist()).items()}
         health.poll_seconds, health.detect_seconds = round(cycle.seconds, 3), round(time.monotonic() - started, 3)
         self._note_troubles(cycle.troubles)
+        self._note_misfits(poll)
         messages = [Message.about(change.alert, change.event, poll.time) for change in changes if change.event]
         addressed = [(name, m) for m in messages for name, c in self._couriers.items() if c.receiver.wants(m)]
         layout = Layout(self._site.config.interval, self._site.network.rows)
@@ -77,8 +92,8 @@ class Recorder:
         self._note_troubles(troubles)
         self._commit()
 
-    def record_bad_reload(self, cause: str) -> None:
-        self._health.reload_error = cause
+    def record_reload(self, error: str | None) -> None:
+        self._health.reload_error = error
         self._commit()
 
     def close(self) -> None:
@@ -123,6 +138,24 @@ class Recorder:
             courier.receiver, self._couriers[receiver.name] = receiver, courier
         for courier in old.values():
             courier.stop()
+
+    def _note_topology(self, topology: Topology, now: int, reports: dict[str, Any] | None) -> None:
+        changes = describe(self._topology, topology) if self._topology else []
+        for change in changes:
+            log.info("topology changed", change=change)
+            self._health.topology_changed = now
+        self._topology = topology
+        self._ledger.also(lambda connection: topologies.save(connection, topology))
+        self._ledger.also(lambda connection: topologies.add_changes(connection, now, changes))
+        self._ledger.also(lambda connection: facts.put(connection, "igp_reports", reports or {}))
+
+    def _note_misfits(self, poll: Poll) -> None:
+        self._recent.append(poll)
+        misfits = audit(self._site.network, self._recent) if len(self._recent) >= POLLS_TO_AUDIT else []
+        known = {misfit.split()[0] for misfit in self._health.misfits}
+        for misfit in (misfit for misfit in misfits if misfit.split()[0] not in known):
+            log.warning("the counters do not fit the topology", where=misfit)
+        self._health.misfits = misfits
 
     def _note_troubles(self, troubles: list[Trouble]) -> None:
         """Logs each when it starts and when it ends, not at every poll."""

@@ -12,12 +12,15 @@ from pathlib import Path
 import structlog
 
 from netanomd import __version__
+from netanomd.collect.fleet import CYCLE_SHARE
 from netanomd.collect.poller import Poller
 from netanomd.daemon import logs, systemd
+from netanomd.daemon.follower import Follower
 from netanomd.daemon.recorder import Recorder
 from netanomd.daemon.schedule import Schedule
-from netanomd.errors import InputError
-from netanomd.site import Site, load_site
+from netanomd.errors import InputError, RunError
+from netanomd.site import Setup, Site, load_setup
+from netanomd.store import facts, topologies
 from netanomd.store.database import Database
 from netanomd.store.sqlite import daemon_lock
 
@@ -28,18 +31,20 @@ log = structlog.get_logger()
 
 
 def run(config_file: Path) -> None:
-    site = load_site(config_file)
-    logs.configure(site.config.log)
-    path = site.config.store.path
+    setup = load_setup(config_file)
+    logs.configure(setup.config.log)
+    path = setup.config.store.path
     with daemon_lock(path), closing(Database.for_writing(path)) as database:
         log.info("starting", version=__version__, config=str(config_file), database=str(path))
-        asyncio.run(Service(config_file, site, Recorder(database)).run())
+        asyncio.run(Service(config_file, setup, database).run())
     log.info("stopped")
 
 
 class Service:
-    def __init__(self, config_file: Path, site: Site, recorder: Recorder) -> None:
-        self._config_file, self._site, self._recorder = config_file, site, recorder
+    def __init__(self, config_file: Path, setup: Setup, database: Database) -> None:
+        self._config_file, self._setup, self._recorder = config_file, setup, Recorder(database)
+        with database.transaction() as connection:
+            self._follower = Follower(topologies.load(connection), facts.get(connection, "igp_reports", {}))
         self._worker = ThreadPoolExecutor(1, "worker")
         self._jobs: set[asyncio.Future[None]] = set()
         self._idle_at = time.monotonic()
@@ -55,11 +60,9 @@ class Service:
             loop.add_signal_handler(number, self._end)
         loop.add_signal_handler(signal.SIGHUP, self._want_reload)
         self._poller, self._schedule = Poller(), Schedule(self._tick)
-        self._adopt(self._site)
         tasks = [asyncio.create_task(self._serve()), asyncio.create_task(self._keep_watch())]
         for task in tasks:
             task.add_done_callback(self._end_if_failed)
-        systemd.notify("READY=1")
         try:
             await self._ended
         finally:
@@ -68,11 +71,16 @@ class Service:
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
+            self._follower.close()
             self._poller.close()
             await loop.run_in_executor(self._worker, self._recorder.close)  # after the polls that still wait
             self._worker.shutdown()
 
     async def _serve(self) -> None:
+        if not (site := await self._site_for(self._setup)):
+            raise RunError(f"cannot start without a topology: {self._follower.trouble}")
+        self._adopt(site)
+        systemd.notify("READY=1")
         await self._look_ahead()
         while True:
             await self._wake.wait()
@@ -86,7 +94,7 @@ class Service:
 
     async def _look_ahead(self) -> None:
         """Finds the interfaces and takes a baseline now, so that a mistake shows at once and not in five minutes."""
-        config = self._site.config
+        config = self._setup.config
         if -time.time() % config.interval > 3 * config.poll.timeout * (config.poll.retries + 1):
             cycle = await self._poller.poll(int(time.time()))
             self._submit(partial(self._recorder.record_troubles, cycle.troubles))
@@ -95,35 +103,59 @@ class Service:
         if due == self._last_time:
             return  # the clock was set back a little
         self._last_time = due
-        cycle = await self._poller.poll(due)
+        setup, polling = self._setup, asyncio.create_task(self._poller.poll(due))
+        if not setup.site:
+            self._follower.begin(setup, self._poller.fleet.sessions)
+        cycle = await polling
+        # The new routing first: the detector then knows that this poll's samples span the change.
+        left = max(CYCLE_SHARE * setup.config.interval - cycle.seconds, 0)
+        if not setup.site and (site := await self._follower.finish(setup, due, left)):
+            self._adopt(site, due)
         if len(self._jobs) < MOST_WAITING_POLLS:
-            self._submit(partial(self._recorder.record, cycle))
+            self._submit(partial(self._recorder.record, cycle, None if setup.site else self._follower.trouble))
         else:
             log.error("a poll was dropped: the detector cannot keep up with this interval")
 
     async def _reload(self) -> None:
         systemd.notify_reloading()
         try:
-            site = await asyncio.to_thread(load_site, self._config_file)
-            if site.config.store.url != self._site.config.store.url:
+            setup = await asyncio.to_thread(load_setup, self._config_file)
+            if setup.config.store.url != self._setup.config.store.url:
                 raise InputError(f"{self._config_file}: store.url: another database needs a restart")
+            if not (site := await self._site_for(setup)):
+                raise InputError(f"{self._config_file}: topology: {self._follower.trouble}")
         except InputError as error:
             for problem in str(error).splitlines():
                 log.error("reload failed; the old config stays", problem=problem)
-            self._submit(partial(self._recorder.record_bad_reload, str(error)))
+            self._submit(partial(self._recorder.record_reload, str(error)))
+            self._poller.configure(self._site.config, self._site.plan)
         else:
             logs.configure(site.config.log)
             log.info("reloaded")
+            self._setup = setup
             self._adopt(site)
+            self._submit(partial(self._recorder.record_reload, None))
         systemd.notify("READY=1")
 
-    def _adopt(self, site: Site) -> None:
+    async def _site_for(self, setup: Setup) -> Site | None:
+        """From the file; or from the IGP as it is now, or else as it was last known."""
+        config, follower = setup.config, self._follower
+        follower.close()
+        if setup.site:
+            follower.topology = setup.site.network.topology
+            return setup.site
+        self._poller.fleet.configure(config.routers, config.credentials, config.poll)
+        follower.begin(setup, self._poller.fleet.sessions)
+        site = await follower.finish(setup, int(time.time()), None)
+        if not site and follower.topology:
+            return await asyncio.to_thread(setup.site_on, follower.topology)
+        return site
+
+    def _adopt(self, site: Site, now: int | None = None) -> None:
         self._site = site
-        for warning in site.warnings():
-            log.warning(warning)
         self._poller.configure(site.config, site.plan)
         self._schedule.every(site.config.interval)
-        self._submit(partial(self._recorder.adopt, site))
+        self._submit(partial(self._recorder.adopt, site, now or int(time.time()), self._follower.reports()))
 
     async def _keep_watch(self) -> None:
         pause = min((systemd.watchdog_seconds() or 3) / 3, 1)

@@ -34,9 +34,9 @@ class Row:
 class Table:
     """A delimited file whose header is the first line that has all the required columns."""
 
-    def __init__(self, path: Path, required: Sequence[str]) -> None:
+    def __init__(self, path: Path, required: Sequence[str], text: str | None = None) -> None:
         self.path = path
-        self._text = read_text(path)
+        self._text = read_text(path) if text is None else text
         self.header_line, self._delimiter, self.headings = self._find_header(required)
         self._columns = {column_key(heading): index for index, heading in enumerate(self.headings)}
         seen = set()

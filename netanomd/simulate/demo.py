@@ -18,8 +18,8 @@ from netanomd.simulate.agent import SimulatedAgent
 from netanomd.simulate.backbone import LiveTraffic, Surge, backbone
 from netanomd.store import alerts, facts
 from netanomd.store.database import Database
-from netanomd.topology.files import topology_csv
 from netanomd.topology.network import Network
+from netanomd.topology.readers.table import topology_csv
 
 HEADLINE = "# Written by `netanomd demo`, which replaces this folder's files each time it runs."
 COMMUNITY = "demo"

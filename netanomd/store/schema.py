@@ -79,6 +79,15 @@ outbox = Table(
     sqlite_autoincrement=True,
 )
 
+topology_changes = Table(
+    "topology_changes",
+    metadata,
+    Column("id", Int64, primary_key=True),
+    Column("time", Int64, nullable=False),
+    Column("change", String, nullable=False),
+    Index("topology_changes_by_time", "time"),
+)
+
 facts = Table(
     "facts",
     metadata,

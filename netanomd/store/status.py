@@ -41,6 +41,7 @@ class Status:
             **asdict(health),
             "started": format_time(health.started),
             "last_poll": health.last_poll and format_time(health.last_poll),
+            "topology_changed": health.topology_changed and format_time(health.topology_changed),
             "troubles": [asdict(trouble) | {"since": format_time(trouble.since)} for trouble in health.troubles],
             "open_alerts": self.open_alerts,
             "recent_alerts": self.recent_alerts,

@@ -1,11 +1,15 @@
 """Routers and the directed, weighted links between them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 from netanomd.errors import suggestion
+
+LAN = "lan:"  # starts the name of a broadcast segment, which stands in the graph as a router that only forwards
+MAX_WEIGHT = 2**32  # above any OSPF cost or IS-IS wide metric
 
 
 @dataclass(frozen=True)
@@ -16,14 +20,38 @@ class Link:
     capacity_bps: float | None = None
     source_interface: str = ""
     target_interface: str = ""
+    area: str = ""  # an OSPF area, with "0" for the backbone; or the IS-IS levels "L1", "L2" or "L1L2"
+    number: int = 0  # among its parallel links; 0 to count them in order
+    withdrawn_at: int = 0  # when the IGP stopped advertising it, if it has
+
+    @property
+    def fault(self) -> str | None:
+        """The cause for an error message, if no topology may have this link."""
+        for router in (self.source, self.target):
+            if ">" in router or re.search(r"#\d+$", router):
+                return f"the router name {router!r} holds '>' or ends in '#' and a number, as only link names may"
+        if self.source == self.target:
+            return f"the link leads from {self.source!r} to itself"
+        if is_lan(self.source):
+            return (
+                None
+                if self.weight == 0 and not is_lan(self.target)
+                else "a link from a LAN needs a router and weight 0"
+            )
+        if not 0 < self.weight <= MAX_WEIGHT:
+            return f"weight is {self.weight:g}; it must be above 0 and at most {MAX_WEIGHT}"
+        return None
 
 
 class Topology:
-    def __init__(self, links: Iterable[Link]) -> None:
+    def __init__(self, links: Iterable[Link], notes: Iterable[str] = ()) -> None:
         self.links = tuple(links)
+        self.notes = tuple(notes)  # what its source lacked, and what was assumed in its place
         self.routers = tuple(sorted({router for link in self.links for router in (link.source, link.target)}))
         self.router_index = {router: index for index, router in enumerate(self.routers)}
+        self.router_count = sum(not is_lan(router) for router in self.routers)
         self.link_names = tuple(self._name_links())
+        self.withdrawn = frozenset(index for index, link in enumerate(self.links) if link.withdrawn_at)
 
     def _name_links(self) -> Iterable[str]:
         """'A>B'; its parallel links follow as 'A>B#2' and so on, so that adding one renames none."""
@@ -31,7 +59,12 @@ class Topology:
         for link in self.links:
             name = pair_name(link.source, link.target)
             seen[name] += 1
-            yield name if seen[name] == 1 else f"{name}#{seen[name]}"
+            number = link.number or seen[name]
+            yield name if number == 1 else f"{name}#{number}"
+
+    def number_of(self, link: int) -> int:
+        name = self.link_names[link].removeprefix(pair_name(self.links[link].source, self.links[link].target))
+        return int(name[1:] or 1)
 
     @cached_property
     def reverse(self) -> dict[int, int]:
@@ -64,3 +97,18 @@ class Topology:
 
 def pair_name(source: str, destination: str) -> str:
     return f"{source}>{destination}"
+
+
+def is_lan(name: str) -> bool:
+    return name.startswith(LAN)
+
+
+def area_name(text: str) -> str:
+    """One spelling for each area: '0.0.0.8' is '8', and 'level-1-2' is 'L1L2'. Raises ValueError."""
+    if levels := re.fullmatch(r"(?i)l(?:evel)?[- ]?(1|2|1[-/ ]?l?2)", text):
+        return {"1": "L1", "2": "L2"}.get(levels[1], "L1L2")
+    if re.fullmatch(r"[0-9]{1,10}|[0-9]{1,3}(\.[0-9]{1,3}){3}", text):
+        return str(sum(int(part) << 8 * place for place, part in enumerate(reversed(text.split(".")))))
+    if text:
+        raise ValueError(f"area is {text!r}; write an OSPF area like 0 or 0.0.0.1, or an IS-IS level: L1, L2 or L1L2")
+    return ""

@@ -7,13 +7,16 @@ from pathlib import Path
 from typing import Literal
 
 import numpy as np
-from scipy.sparse import csc_array, vstack
+from scipy.sparse import csc_array, hstack, vstack
 
 from netanomd.errors import InputError
+from netanomd.formats.text import counted, some_of
 from netanomd.polls import places_of
-from netanomd.topology.files import read_flows, read_topology
-from netanomd.topology.graph import Topology, pair_name
-from netanomd.topology.routing import Indices, route
+from netanomd.topology.areas import Indices
+from netanomd.topology.graph import Topology, is_lan, pair_name
+from netanomd.topology.readers import read_topology
+from netanomd.topology.readers.table import read_flows
+from netanomd.topology.routing import route
 
 MAX_FLOWS = 2_000_000
 
@@ -55,7 +58,7 @@ class Network:
         for router in transit_only:
             if cause := topology.unknown_router(router):
                 raise InputError(f"transit-only routers: {cause}")
-        endpoint = np.array([router not in transit_only for router in topology.routers])
+        endpoint = np.array([router not in transit_only and not is_lan(router) for router in topology.routers])
         count = len(flows) if flows is not None else int(endpoint.sum() * (endpoint.sum() - 1))
         if count > MAX_FLOWS:
             raise InputError(
@@ -66,7 +69,9 @@ class Network:
             ends = np.flatnonzero(endpoint)
             sources, destinations = np.repeat(ends, len(ends)), np.tile(ends, len(ends))
         else:
-            sources, destinations = np.array([[topology.router_index[end] for end in flow] for flow in flows]).T
+            sources, destinations = (
+                np.array([topology.router_index[end] for flow in flows for end in flow], np.intp).reshape(-1, 2).T
+            )
         kept = (sources != destinations) & endpoint[sources] & endpoint[destinations]
         if not kept.any():
             raise InputError("no flow is left: at least two routers must not be transit only")
@@ -98,17 +103,29 @@ class Network:
             return None
         return {"L": old_rows, "F": flows}
 
-    @cached_property
-    def intact_routing(self) -> csc_array:
-        """R with every link up."""
-        return self._build_routing(frozenset())
-
     def routing(self, down: frozenset[int] = frozenset()) -> csc_array:
-        """R once the IGP has routed around these links."""
-        return self._build_routing(down) if down else self.intact_routing
+        """R, once the IGP has routed around these links and those that it has withdrawn."""
+        if not (down := down - self.topology.withdrawn):
+            return self._usual_routing
+        links, down = self._usual_links, down | self.topology.withdrawn
+        if len({link.area for link in self.topology.links}) > 1:  # a failure may split an area, and move any flow
+            return self._with_extra_rows(route(self.topology, self.sources, self.destinations, down))
+        moves = links.T @ np.isin(np.arange(links.shape[0]), list(down)) > 0
+        if not moves.any():
+            return self._usual_routing
+        moved = route(self.topology, self.sources[moves], self.destinations[moves], down)
+        order = np.argsort(np.concatenate([np.flatnonzero(~moves), np.flatnonzero(moves)]))
+        return self._with_extra_rows(csc_array(hstack([links[:, ~moves], moved], format="csc"))[:, order])
 
-    def _build_routing(self, down: frozenset[int]) -> csc_array:
-        links = route(self.topology, self.sources, self.destinations, down)
+    @cached_property
+    def _usual_links(self) -> csc_array:
+        return route(self.topology, self.sources, self.destinations, self.topology.withdrawn)
+
+    @cached_property
+    def _usual_routing(self) -> csc_array:
+        return self._with_extra_rows(self._usual_links)
+
+    def _with_extra_rows(self, links: csc_array) -> csc_array:
         if not self.extra_rows:
             return links
         index = self.topology.router_index
@@ -122,6 +139,18 @@ class Network:
         rows = np.repeat(np.arange(len(members)), [len(flows) for flows in members])
         extra = csc_array((np.ones(len(rows)), (rows, np.concatenate(members))), shape=(len(members), self.flow_count))
         return csc_array(vstack([links, extra], format="csc"))
+
+    def warnings(self) -> list[str]:
+        """What is allowed, but is more often a slip than meant."""
+        pathless = np.flatnonzero(np.diff(self._usual_links.indptr) == 0)
+        examples = [pair_name(*self.flow_ends(flow)) for flow in pathless[:3].tolist()]
+        warnings = list(self.topology.notes)
+        if one_way := self.topology.one_way_links():
+            warnings.append(f"{counted(len(one_way), 'link')} in one direction only: {some_of(one_way)}")
+        if examples:
+            flows = f"{counted(len(pathless), 'flow')}, like {', '.join(examples)}"
+            warnings.append(f"the topology is not connected: there is no path for {flows}")
+        return warnings
 
     def path(self, routing: csc_array, flow: int) -> list[tuple[int, float]]:
         """The flow's links with its share on each, ordered so that no link comes before one that feeds it."""

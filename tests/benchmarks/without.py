@@ -27,7 +27,7 @@ PARTS = {
     "outages": [(diagnosis, "MOST_OUTAGES", 0)],
     "creep": [(creep, "LOOKS_NEEDED", np.inf)],
     "routine": [(routine.Routine, "is_scheduled", lambda *_: False)],
-    "gate": [(gate, "DOUBT_COST", 0), (gate, "DROP_COST", 1)],
+    "gate": [(gate, "DOUBT_POWER", 0), (gate, "DROP_COST", 1)],
 }
 
 

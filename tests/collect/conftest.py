@@ -9,8 +9,7 @@ from netanomd.collect.poller import Poller
 from netanomd.collect.snmp import engine
 from netanomd.polls import Reason
 from netanomd.simulate.agent import Port, SimulatedAgent
-from netanomd.site import load_site
-from tests.support.sites import V2C, topology_of, write_config
+from tests.support.sites import V2C, load_site, topology_of, write_config
 
 
 class Agent(SimulatedAgent):

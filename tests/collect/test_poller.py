@@ -5,8 +5,7 @@ import pytest
 
 from netanomd.collect.probe import probe
 from netanomd.polls import Reason
-from netanomd.site import load_site
-from tests.support.sites import V2C, topology_of, write_config
+from tests.support.sites import V2C, load_site, topology_of, write_config
 
 RIGHT = pytest.approx(80e6, rel=0.01)
 

@@ -1,10 +1,9 @@
 import pytest
 
 from netanomd.errors import InputError
-from netanomd.site import load_site
 from tests.support.needs import ROOT
 from tests.support.processes import netanomd
-from tests.support.sites import topology_of, write_config
+from tests.support.sites import load_site, topology_of, write_config
 
 ROUTERS = {"A": "192.0.2.1", "B": "[2001:db8::1]:1161"}
 

@@ -13,9 +13,9 @@ DAY = 48
 
 
 def test_a_surge_has_its_size_a_confidence_and_a_severity_to_match():
-    traffic = Traffic(days=4)
-    traffic.add("Madrid", "Amsterdam", 0.24 * GBPS, first=100, count=2)
-    traffic.add("London", "Vienna", 4 * GBPS, first=150, count=2)
+    traffic = Traffic(days=7)
+    traffic.add("Madrid", "Amsterdam", 0.24 * GBPS, first=280, count=2)
+    traffic.add("London", "Vienna", 4 * GBPS, first=300, count=2)
     small, large = traffic.alerts()
     assert (small.subject, small.severity, large.subject) == ("Madrid>Amsterdam", "info", "London>Vienna")
     assert (large.severity, large.peak_bps) == ("critical", pytest.approx(4 * GBPS, rel=0.02))

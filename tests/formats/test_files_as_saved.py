@@ -10,9 +10,10 @@ from hypothesis import strategies as st
 
 from netanomd.collect.rates_file import read_rates
 from netanomd.errors import InputError
-from netanomd.topology.files import read_flows, read_topology, topology_csv
 from netanomd.topology.graph import Link, Topology
 from netanomd.topology.network import Network
+from netanomd.topology.readers import read_topology
+from netanomd.topology.readers.table import read_flows, topology_csv
 from tests.support.sites import topology_of
 
 LINKS = "source,target,weight\nKöln,007,1.5\n007,Köln,20\n"

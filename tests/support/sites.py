@@ -2,8 +2,9 @@
 
 import json
 
-from netanomd.topology.files import topology_csv
+from netanomd.site import load_setup
 from netanomd.topology.graph import Link, Topology
+from netanomd.topology.readers.table import topology_csv
 
 V2C = {"version": "2c", "community": "s3cret-community"}
 
@@ -43,3 +44,7 @@ def write_config(folder, topology, routers, /, **sections):
     path = folder / "netanomd.toml"
     path.write_text("".join(f"{key} = {toml(value)}\n" for key, value in (defaults | sections).items()))
     return path
+
+
+def load_site(path):
+    return load_setup(path).site

@@ -7,8 +7,8 @@ from netanomd.config.detection import DetectorSettings
 from netanomd.pipeline import Pipeline
 from netanomd.polls import Poll
 from netanomd.simulate.backbone import backbone
-from netanomd.topology.files import topology_csv
 from netanomd.topology.network import Network
+from netanomd.topology.readers.table import topology_csv
 
 START = 1_709_510_400  # a Monday, at midnight UTC
 GBPS = 1e9

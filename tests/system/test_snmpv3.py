@@ -4,11 +4,10 @@ import pytest
 
 from netanomd.collect.poller import Poller
 from netanomd.polls import Reason
-from netanomd.site import load_site
 from netanomd.topology.graph import Link, Topology
 from tests.support.processes import free_port, netanomd
 from tests.support.servers import snmpd
-from tests.support.sites import write_config
+from tests.support.sites import load_site, write_config
 
 LOOPBACKS = Topology([Link("A", "B", 1, None, "", "lo"), Link("B", "A", 1, None, "", "lo")])
 PAIRS = [("MD5", "AES"), ("SHA", "AES"), ("SHA-224", "AES-192"), ("SHA", "AES-256"), ("SHA-256", "AES-256")]

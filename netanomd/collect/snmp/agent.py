@@ -114,13 +114,13 @@ class Agent:
         answers.stamps |= dict.fromkeys(oids, stamp)
         return []
 
-    async def walk(self, column: Oid) -> Walk:
+    async def walk(self, column: Oid, rows_per_request: int | None = None) -> Walk:
         """Raises SnmpError only if nothing could be read."""
         rows: dict[Oid, int | bytes] = {}
         last, deadline = column, time.monotonic() + MAX_WALK_SECONDS
         while len(rows) < MAX_WALK_ROWS and time.monotonic() < deadline:
             try:
-                reply = await self.session.get_after(last, self._bulk_rows)
+                reply = await self.session.get_after(last, min(self._bulk_rows, rows_per_request or BULK_ROWS))
                 if reply.status == Status.TOO_BIG and self._bulk_rows > 1:
                     self._bulk_rows //= 2
                     continue

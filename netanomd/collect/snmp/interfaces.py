@@ -15,6 +15,7 @@ from netanomd.formats.text import decode_name
 _IF_ENTRY = (1, 3, 6, 1, 2, 1, 2, 2, 1)
 _IFX_ENTRY = (1, 3, 6, 1, 2, 1, 31, 1, 1, 1)
 IF_DESCR, IF_SPEED, IF_OPER_STATUS = (*_IF_ENTRY, 2), (*_IF_ENTRY, 5), (*_IF_ENTRY, 8)
+IF_TYPE = (*_IF_ENTRY, 3)
 IF_NAME, IF_HIGH_SPEED, IF_DISCONTINUITY = (*_IFX_ENTRY, 1), (*_IFX_ENTRY, 15), (*_IFX_ENTRY, 19)
 NARROW_OCTETS: dict[Direction, Oid] = {"in": (*_IF_ENTRY, 10), "out": (*_IF_ENTRY, 16)}
 WIDE_OCTETS: dict[Direction, Oid] = {"in": (*_IFX_ENTRY, 6), "out": (*_IFX_ENTRY, 10)}

@@ -69,7 +69,7 @@ class RobustDetector(Learner):
             verdict = self._step_in_blackout(losses, time)
         else:
             verdict = self._step_with_traffic(rates, time)
-        return Verdict() if learning else verdict
+        return Verdict() if learning else replace(verdict, losses=self.gate.admit_losses(verdict.losses, self._least))
 
     @property
     def _least(self) -> float:

@@ -47,5 +47,12 @@ def upgrade() -> None:
         *_columns(json, "body"),
         sqlite_autoincrement=True,
     )
+    op.create_table(
+        "topology_changes",
+        sa.Column("id", Int64, primary_key=True),
+        *_columns(Int64, "time"),
+        *_columns(text, "change"),
+    )
+    op.create_index("topology_changes_by_time", "topology_changes", ["time"])
     op.create_table("facts", *_keys(text, "name"), *_columns(json, "value"))
     op.create_table("checkpoints", *_keys(Int64, "time"), *_columns(blob, "arrays"))

@@ -1,22 +1,20 @@
-"""The topology file and the flows file."""
+"""netanomd's own CSV files: the topology, and the flows."""
 
 import csv
 import io
-import re
 from pathlib import Path
 
 from netanomd.errors import InputError, suggestion
 from netanomd.formats.tables import Row, Table, column_key
 from netanomd.formats.text import spreadsheet_safe
-from netanomd.topology.graph import Link, Topology
+from netanomd.topology.graph import Link, Topology, area_name
 
 REQUIRED_COLUMNS = ("source", "target", "weight")
-OPTIONAL_COLUMNS = ("capacity_bps", "source_interface", "target_interface")
-MAX_WEIGHT = 2**32  # above any OSPF cost or IS-IS wide metric
+OPTIONAL_COLUMNS = ("capacity_bps", "source_interface", "target_interface", "area")
 
 
-def read_topology(path: Path) -> Topology:
-    table = Table(path, REQUIRED_COLUMNS)
+def read(path: Path, text: str) -> Topology:
+    table = Table(path, REQUIRED_COLUMNS, text)
     _refuse_misspelt_columns(table)
     links = []
     first_use: dict[tuple[str, str, str], int] = {}
@@ -48,48 +46,42 @@ def _read_link(table: Table, row: Row) -> Link:
         if not table.cell(row, key):
             raise table.error(row.line, f"{key} is empty")
     source, target = table.cell(row, "source"), table.cell(row, "target")
-    for router in (source, target):
-        if ">" in router or re.search(r"#\d+$", router):
-            cause = f"the router name {router!r} holds '>' or ends in '#' and a number, as only link names may"
-            raise table.error(row.line, cause)
-    if source == target:
-        raise table.error(row.line, f"the link leads from {source!r} to itself")
     weight = table.number(table.cell(row, "weight"), row.line, "weight")
-    if not 0 < weight <= MAX_WEIGHT:
-        raise table.error(row.line, f"weight is {weight:g}; it must be above 0 and at most {MAX_WEIGHT}")
     capacity = table.number(table.cell(row, "capacity_bps") or "0", row.line, "capacity_bps")
     if capacity < 0:
         raise table.error(row.line, f"capacity_bps is {capacity:g}; it cannot be negative")
     interfaces = table.cell(row, "source_interface"), table.cell(row, "target_interface")
-    return Link(source, target, weight, capacity or None, *interfaces)
+    try:
+        link = Link(source, target, weight, capacity or None, *interfaces, area_name(table.cell(row, "area")))
+    except ValueError as error:
+        raise table.error(row.line, str(error)) from None
+    if link.fault:
+        raise table.error(row.line, link.fault)
+    return link
 
 
 def topology_csv(topology: Topology) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    quoting = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)  # for a row that would pass for a comment
-    writer.writerow(REQUIRED_COLUMNS + OPTIONAL_COLUMNS)
+    # For a row that would pass for a comment.
+    quoting = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    columns = (REQUIRED_COLUMNS + OPTIONAL_COLUMNS)[: None if any(link.area for link in topology.links) else -1]
+    writer.writerow(columns)
     for link in topology.links:
         capacity = f"{link.capacity_bps:.0f}" if link.capacity_bps else ""
-        cells = [
-            link.source,
-            link.target,
-            f"{link.weight:.12g}",
-            capacity,
-            link.source_interface,
-            link.target_interface,
-        ]
-        (quoting if link.source.startswith("#") else writer).writerow(map(spreadsheet_safe, cells))
+        cells = [link.source, link.target, f"{link.weight:.12g}", capacity]
+        cells += [link.source_interface, link.target_interface, link.area]
+        (quoting if link.source.startswith("#") else writer).writerow(map(spreadsheet_safe, cells[: len(columns)]))
     return text.getvalue()
 
 
-def read_flows(path: Path, topology: Topology) -> list[tuple[str, str]]:
+def read_flows(path: Path, topology: Topology | None) -> list[tuple[str, str]]:
     """Source and destination of each flow. A pair listed twice counts once."""
     table = Table(path, ("source", "destination"))
     flows: dict[tuple[str, str], None] = {}
     for row in table.rows():
         source, destination = table.cell(row, "source"), table.cell(row, "destination")
-        if cause := topology.unknown_router(source) or topology.unknown_router(destination):
+        if topology and (cause := topology.unknown_router(source) or topology.unknown_router(destination)):
             raise table.error(row.line, cause)
         if source == destination:
             raise table.error(row.line, f"the flow leads from {source!r} to itself, so it crosses no link")

@@ -1,0 +1,51 @@
+import json
+import sys
+from pathlib import Path
+
+import click
+
+from netanomd.cli import options
+from netanomd.cli.output import note, warn
+from netanomd.errors import InputError
+from netanomd.formats.text import counted
+
+
+@click.command("discover")
+@options.config
+@click.option("--igp", type=click.Choice(["auto", "ospf", "isis"]), default="auto", help="auto tries OSPF first.")
+@click.option("--from", "source", type=options.FILE, help="Convert this topology file or dump, and ask no router.")
+@click.option("--write", "target", type=options.FILE, help="A new file for the topology, in place of standard output.")
+def command(config_file: Path, igp: str, source: Path | None, target: Path | None) -> None:
+    """Ask the routers for their IGP topology, and write it as a topology file.
+
+    The config needs only [[routers]] with addresses, and credentials. Edge interfaces are suggested on standard error.
+    """
+    import asyncio
+
+    from netanomd.collect.igp.discovery import discover
+    from netanomd.config.file import read_access
+    from netanomd.topology.readers import read_topology
+    from netanomd.topology.readers.table import topology_csv
+
+    if target and target.exists():
+        raise InputError(f"{target}: it exists already; move it away, or leave out --write")
+    if source:
+        topology, routers = read_topology(source), []
+    else:
+        discovery = asyncio.run(discover(*read_access(config_file), igp))
+        topology, routers = discovery.topology, discovery.routers
+    if target:
+        target.write_text(topology_csv(topology), encoding="utf-8")
+    else:
+        sys.stdout.write(topology_csv(topology))
+        sys.stdout.flush()
+    for line in topology.notes:
+        warn(line)
+    note(f"# Found {counted(topology.router_count, 'router')} and {counted(len(topology.links), 'link')}.")
+    if routers:
+        note("# For the config. Check the edge interfaces: each router needs all of its own, or none.")
+    for router in routers:
+        keys = {"name": router.name, "address": str(router.address), "edge_interfaces": router.edge_interfaces}
+        keys |= {"credentials": router.credentials} if router.credentials != "default" else {}
+        for line in ["", "[[routers]]", *(f"{key} = {json.dumps(v, ensure_ascii=False)}" for key, v in keys.items())]:
+            note(line)

@@ -1,0 +1,1 @@
+"""The topology, as the routers' own IGP has it. Start reading at survey.py."""

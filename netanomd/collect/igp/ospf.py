@@ -1,0 +1,75 @@
+"""OSPF-MIB (RFC 4750): the link-state database, and a router's own tables for when that is cut short."""
+
+from netanomd.collect.igp.report import Report, column, dotted, scalar
+from netanomd.collect.snmp.agent import Agent
+from netanomd.collect.snmp.session import Absent, Oid, SnmpError
+from netanomd.polls import Reason
+from netanomd.topology.graph import LAN, area_name
+from netanomd.topology.linkstate import Adjacency, shared_bits
+from netanomd.topology.ospf import NETWORK, ROUTER, Lsa, decode_lsa
+
+_OSPF = (1, 3, 6, 1, 2, 1, 14)
+ROUTER_ID = (*_OSPF, 1, 1, 0)
+ADVERTISEMENT = (*_OSPF, 4, 1, 8)  # by area, type, link-state ID and router
+IF_AREA, IF_DESIGNATED_ROUTER = (*_OSPF, 7, 1, 3), (*_OSPF, 7, 1, 13)
+IF_METRIC = (*_OSPF, 8, 1, 4)
+NEIGHBOUR_ID, NEIGHBOUR_STATE = (*_OSPF, 10, 1, 3), (*_OSPF, 10, 1, 6)
+
+TWO_WAY, FULL = 4, 8
+LSAS_PER_REQUEST = 2  # they can be long, and fragments get lost
+MOST_AREAS = 1000
+
+
+async def identify(agent: Agent) -> Report | None:
+    if not (router_id := await scalar(agent, ROUTER_ID, 4)):
+        return None
+    report = Report("ospf", dotted(router_id))
+    after: Oid = ADVERTISEMENT
+    while len(report.areas) < MOST_AREAS:  # one request for each area, which skips the rest of it
+        reply = await agent.session.get_after(after, 1)
+        oid, value = reply.values[0] if reply.values and not reply.status else ((), Absent.NO_SUCH)
+        if isinstance(value, Absent) or oid <= after or oid[: len(ADVERTISEMENT)] != ADVERTISEMENT:
+            break
+        if len(area := oid[len(ADVERTISEMENT) :][:4]) == 4:
+            report.areas.append(dotted(area))
+        after = (*ADVERTISEMENT, *area, 255)
+    return report
+
+
+async def read_database(agent: Agent, report: Report, area: str) -> list[Lsa]:
+    lsas = []
+    for kind in (ROUTER, NETWORK):
+        rows = await column(agent, (*ADVERTISEMENT, *map(int, area.split(".")), kind), LSAS_PER_REQUEST)
+        for index, data in rows.items():
+            if isinstance(data, bytes) and len(index) == 8 and max(index) < 256:
+                lsas.append(decode_lsa(area_name(area), kind, dotted(index[:4]), data))
+    # A routing daemon that dies during the walk ends it early, as if the table did.
+    if dotted(await scalar(agent, ROUTER_ID, 4)) != report.id or not any(lsa.id == report.id for lsa in lsas):
+        raise SnmpError(Reason.AGENT_ERROR, "its OSPF process does not answer, or has another router ID")
+    return lsas
+
+
+async def read_adjacencies(agent: Agent, report: Report) -> list[Adjacency]:
+    """Interfaces and neighbours are both indexed by an address and, if they have none, an ifIndex."""
+    areas = await column(agent, IF_AREA)
+    designated, metrics = await column(agent, IF_DESIGNATED_ROUTER), await column(agent, IF_METRIC)
+    ids, states = await column(agent, NEIGHBOUR_ID), await column(agent, NEIGHBOUR_STATE)
+    own = [index for index, area in areas.items() if len(index) == 5 and isinstance(area, bytes) and len(area) == 4]
+    found: dict[Adjacency, None] = {}
+    for neighbour, router_id in ids.items():
+        if not own or states.get(neighbour) not in (TWO_WAY, FULL):
+            continue
+        ours = max(own, key=lambda index: _closeness(index, neighbour))
+        area, cost = area_name(dotted(areas[ours])), metrics.get((*ours, 0))
+        address = dotted(ours[4].to_bytes(4) if ours[4] else ours[:4])
+        other = dotted(router_id)
+        if dotted(designated.get(ours)) not in ("", "0.0.0.0"):  # not by ifType: FRR says broadcast for all
+            lan = LAN + dotted(designated.get(ours))
+            found |= dict.fromkeys(Adjacency(lan, member, 0, area) for member in (report.id, other))
+            other = lan
+        found[Adjacency(report.id, other, cost if isinstance(cost, int) else 1, area, address)] = None
+    return list(found)
+
+
+def _closeness(interface: Oid, neighbour: Oid) -> tuple[bool, int]:
+    return interface[4:] == neighbour[4:], shared_bits(dotted(interface[:4]), dotted(neighbour[:4]))

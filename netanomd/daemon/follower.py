@@ -1,0 +1,63 @@
+"""Keeps the topology in step with the IGP. If it cannot, the last good one stays."""
+
+import asyncio
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import structlog
+
+from netanomd.collect.igp.report import Report
+from netanomd.collect.igp.survey import Survey, SurveyError
+from netanomd.collect.snmp.session import Session
+from netanomd.errors import InputError
+from netanomd.site import Setup, Site
+from netanomd.topology.changes import succeed
+from netanomd.topology.graph import Topology
+
+log = structlog.get_logger()
+
+
+class Follower:
+    def __init__(self, topology: Topology | None, saved_reports: Mapping[str, Any]) -> None:
+        self.topology = topology
+        self.trouble: str | None = None  # why the topology may be out of date
+        self._survey = Survey("auto", {name: Report.from_fields(fields) for name, fields in saved_reports.items()})
+        self._task: asyncio.Task[Topology] | None = None
+
+    def reports(self) -> dict[str, Any]:
+        """Stored, so that a router that is silent at the next start keeps its name."""
+        return {name: asdict(report) for name, report in self._survey.reports.items()}
+
+    def begin(self, setup: Setup, sessions: Mapping[str, Session]) -> None:
+        """Starts a survey, unless the last one is still to be taken."""
+        if not self._task:
+            self._survey.protocol = setup.config.topology.igp or "auto"
+            self._task = asyncio.create_task(self._survey.run(sessions))
+
+    async def finish(self, setup: Setup, now: int, seconds: float | None) -> Site | None:
+        """The new site, if the survey has ended in that time and something has changed."""
+        assert self._task
+        await asyncio.wait([self._task], timeout=seconds)
+        if not self._task.done():
+            return None
+        task, self._task = self._task, None
+        try:
+            topology, old = succeed(self.topology, task.result(), now), self.topology
+            same = old and (old.links, old.notes) == (topology.links, topology.notes)
+            site = None if same else await asyncio.to_thread(setup.site_on, topology)
+        except (SurveyError, InputError) as error:
+            if not self.trouble and self.topology:
+                log.warning("cannot read the topology; the last good one stays", cause=str(error))
+            self.trouble = str(error)
+            return None
+        if self.trouble:
+            log.info("reading the topology again")
+        self.topology, self.trouble = topology, None
+        return site
+
+    def close(self) -> None:
+        self._survey.close()
+        if self._task:
+            self._task.cancel()
+            self._task = None

@@ -1,0 +1,35 @@
+"""The topology in use, and the record of how it has changed."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+
+from sqlalchemy import Connection, select
+
+from netanomd.store import facts
+from netanomd.store.schema import topology_changes
+from netanomd.topology.graph import Link, Topology
+
+
+def save(connection: Connection, topology: Topology) -> None:
+    facts.put(connection, "topology", [asdict(link) for link in topology.links])
+
+
+def load(connection: Connection) -> Topology | None:
+    links = facts.get(connection, "topology")
+    return Topology(Link(**link) for link in links) if links else None
+
+
+def add_changes(connection: Connection, time: int, lines: Iterable[str]) -> None:
+    if rows := [{"time": time, "change": line} for line in lines]:
+        connection.execute(topology_changes.insert(), rows)
+
+
+def changes(connection: Connection, since: int | None, until: int | None) -> Sequence[tuple[int, str]]:
+    table = topology_changes
+    query = select(table.c.time, table.c.change).where(table.c.time.between(since or 0, until or 2**62))
+    return [(time, change) for time, change in connection.execute(query.order_by(table.c.id))]
+
+
+def prune(connection: Connection, before: float, most: int) -> None:
+    old = select(topology_changes.c.id).where(topology_changes.c.time < int(before)).limit(most)
+    connection.execute(topology_changes.delete().where(topology_changes.c.id.in_(old)))

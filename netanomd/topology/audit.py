@@ -1,0 +1,63 @@
+"""Signs in the counters that R is wrong."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from netanomd.formats.units import format_rate
+from netanomd.polls import Poll
+from netanomd.topology.network import ExtraRow, Network
+
+RECENT_POLLS = 12
+IMBALANCE = 0.1  # of the traffic through a router; framing, multicast and its own traffic make less
+HEAVY = 0.1  # of the mean link load
+MOST_FINDINGS = 50
+
+
+def audit(network: Network, polls: Sequence[Poll]) -> list[str]:
+    """Each finding holds at more than half of the polls that could show it."""
+    links = len(network.topology.links)
+    rates = np.array([np.where(poll.down, 0, poll.rates) for poll in polls], dtype=float).reshape(-1, len(network.rows))
+    if not np.isfinite(rates[:, :links]).any():
+        return []
+    heavy = HEAVY * float(np.nanmean(rates[:, :links]))
+    # While a link is down, traffic takes links that are otherwise idle.
+    down = sorted(network.topology.withdrawn)
+    steady = [np.flatnonzero(poll.down).tolist() == down for poll in polls]
+    return (_imbalances(network, rates, heavy) + _unrouted(network, rates[steady], heavy))[:MOST_FINDINGS]
+
+
+def _imbalances(network: Network, rates: np.ndarray, heavy: float) -> list[str]:
+    """Only where all that enters and leaves is counted: at transit-only routers, and at those with edge interfaces."""
+    topology, row = network.topology, {name: index for index, name in enumerate(network.rows)}
+    totals = []
+    for side, end in (("in", "target"), ("out", "source")):
+        cells = [(topology.router_index[getattr(link, end)], index) for index, link in enumerate(topology.links)]
+        cells += [(n, row[name]) for n, r in enumerate(topology.routers) if (name := f"{side}:{r}") in row]
+        shape = len(topology.routers), len(network.rows)
+        totals.append(csr_array((np.ones(len(cells)), tuple(np.array(cells).T)), shape=shape) @ rates.T)
+    endpoints, findings = set(np.union1d(network.sources, network.destinations).tolist()), []
+    for number, (router, entering, leaving) in enumerate(zip(topology.routers, *totals, strict=True)):
+        has_edges = {ExtraRow.edge("in", router).name, ExtraRow.edge("out", router).name} <= row.keys()
+        if (number in endpoints and not has_edges) or not (known := np.isfinite(entering + leaving)).any():
+            continue
+        into, out_of = np.median(entering[known]), np.median(leaving[known])
+        if abs(np.median((entering - leaving)[known])) > max(IMBALANCE * max(into, out_of), heavy):
+            advice = (
+                "a link or an edge interface is missing"
+                if has_edges
+                else "a link is missing, or it is not transit only"
+            )
+            findings.append(f"{router} does not balance: {format_rate(into)} in, {format_rate(out_of)} out; {advice}")
+    return findings
+
+
+def _unrouted(network: Network, rates: np.ndarray, heavy: float) -> list[str]:
+    findings = []
+    for link in np.flatnonzero(network.routing().sum(axis=1)[: len(network.topology.links)] == 0):
+        loads = rates[np.isfinite(rates[:, link]), link]
+        if len(loads) and (load := float(np.median(loads))) > heavy:
+            cause = "a weight is wrong, or traffic is steered by something else than the IGP"
+            findings.append(f"{network.rows[link]} carries {format_rate(load)}, but no flow is routed over it; {cause}")
+    return findings

@@ -1,0 +1,129 @@
+"""From what each router says of its neighbours to a topology. OSPF and IS-IS, walked or pasted, all come here."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from ipaddress import IPv4Address
+
+from netanomd.formats.text import counted, some_of
+from netanomd.topology.graph import Link, Topology, is_lan
+
+UNUSABLE = 2**24 - 1  # RFC 5305: an IS-IS link of this metric is not for SPF
+OVERLOADED = 2**24  # added to the costs of a router that asks for no transit traffic; above any real path
+
+
+@dataclass(frozen=True)
+class Adjacency:
+    router: str  # an ID, or a LAN's name
+    neighbour: str
+    cost: float
+    area: str
+    address: str = ""  # its own IPv4 address on the link; it tells parallel links apart
+    interface: str = ""
+
+
+@dataclass
+class LinkStates:
+    adjacencies: list[Adjacency] = field(default_factory=list)
+    described: set[tuple[str, str]] = field(default_factory=set)  # routers and LANs, by area, whose list is whole
+    names: dict[str, str] = field(default_factory=dict)  # for IDs and LANs that have a better one
+    notes: list[str] = field(default_factory=list)
+
+    def topology(self) -> Topology:
+        """A link counts only if both ends list it, as in the IGP. An end that is not described is taken to agree."""
+        by_ends: dict[tuple[str, str, str], list[Adjacency]] = defaultdict(list)
+        for adjacency in self.adjacencies:
+            if adjacency.router != adjacency.neighbour and not (
+                is_lan(adjacency.router) and is_lan(adjacency.neighbour)
+            ):
+                by_ends[adjacency.router, adjacency.neighbour, adjacency.area].append(adjacency)
+        pairs: list[tuple[Adjacency, Adjacency]] = []
+        one_sided, assumed = set[str](), set[str]()
+        for (router, neighbour, area), ours in sorted(by_ends.items()):
+            if (theirs := by_ends.get((neighbour, router, area), [])) and neighbour < router:
+                continue
+            for near, far in _pair_up(ours, theirs):
+                if far:
+                    pairs.append((near, far))
+                elif (near.neighbour, area) in self.described:
+                    one_sided.add(f"{self._name(near.router)} to {self._name(near.neighbour)}")
+                else:
+                    pairs.append((near, Adjacency(near.neighbour, near.router, near.cost, area)))
+                    assumed |= set() if is_lan(near.neighbour) else {self._name(near.neighbour)}
+        notes = list(self.notes)
+        if assumed:
+            missing = (
+                f"{counted(len(assumed), 'router')} known only from the neighbours: {some_of(sorted(assumed), 20)}"
+            )
+            notes.append(f"{missing}; their costs are taken to be those of the other direction, or 1")
+        if one_sided:
+            notes.append(f"left out, since only one end lists the link: {some_of(sorted(one_sided), 20)}")
+        links = [self._link(*ends) for pair in _without_small_lans(pairs) for ends in (pair, pair[::-1])]
+        return Topology(_merge_levels(links, notes), notes)
+
+    def _name(self, node: str) -> str:
+        return self.names.get(node, node)
+
+    def _link(self, near: Adjacency, far: Adjacency) -> Link:
+        weight = 0 if is_lan(near.router) else max(near.cost, 1)
+        return Link(
+            self._name(near.router), self._name(far.router), weight, None, near.interface, far.interface, near.area
+        )
+
+
+def shared_bits(one: str, other: str) -> int:
+    """How long a prefix two addresses share; 0 if either is none."""
+    try:
+        return 32 - (int(IPv4Address(one)) ^ int(IPv4Address(other))).bit_length()
+    except ValueError:
+        return 0
+
+
+def _pair_up(ours: list[Adjacency], theirs: list[Adjacency]) -> Iterator[tuple[Adjacency, Adjacency | None]]:
+    """The two ends of each parallel link: by subnet, then by cost, then in order."""
+
+    def unlikeness(i: int, j: int) -> tuple[int, bool, int, int]:
+        numbered = not ours[i].address.startswith("0.")  # an unnumbered link has its ifIndex there
+        return -shared_bits(ours[i].address, theirs[j].address) * numbered, ours[i].cost != theirs[j].cost, i, j
+
+    partner: dict[int, int] = {}
+    taken = set()
+    for *_, i, j in sorted(unlikeness(i, j) for i in range(len(ours)) for j in range(len(theirs))):
+        if i not in partner and j not in taken:
+            partner[i] = j
+            taken.add(j)
+    yield from ((near, theirs[partner[i]] if i in partner else None) for i, near in enumerate(ours))
+    yield from ((far, None) for j, far in enumerate(theirs) if j not in taken)
+
+
+def _without_small_lans(pairs: list[tuple[Adjacency, Adjacency]]) -> Iterator[tuple[Adjacency, Adjacency]]:
+    """A LAN of two routers is a plain link, and a LAN of one is none."""
+    lans: dict[tuple[str, str], list[tuple[Adjacency, Adjacency]]] = defaultdict(list)
+    for pair in pairs:
+        member, lan = sorted(pair, key=lambda end: is_lan(end.router))
+        if is_lan(lan.router):
+            lans[lan.router, lan.area].append((member, lan))
+        else:
+            yield pair
+    for members in lans.values():
+        if len(members) > 2:
+            yield from members
+        elif len({member.router for member, _ in members}) == 2:
+            yield members[0][0], members[1][0]
+
+
+def _merge_levels(links: list[Link], notes: list[str]) -> list[Link]:
+    """A link that IS-IS uses at both levels is one link, with one counter."""
+    level_1: dict[Link, list[int]] = defaultdict(list)
+    merged = [link for link in links if link.area != "L2"]
+    for place, link in enumerate(merged):
+        if link.area == "L1":
+            level_1[replace(link, weight=0, area="")].append(place)
+    for link in (link for link in links if link.area == "L2"):
+        if not (twins := level_1[replace(link, weight=0, area="")]):
+            merged.append(link)
+            continue
+        if merged[place := twins.pop(0)].weight != link.weight:
+            notes.append(f"{link.source}>{link.target} has another metric at level 1; that of level 2 is used for both")
+        merged[place] = replace(link, area="L1L2")
+    return merged
