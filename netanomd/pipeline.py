@@ -132,4 +132,6 @@ def _layout(network: Network) -> Layout:
     row = {name: index for index, name in enumerate(network.rows)}
     edges = ((ExtraRow.edge("in", r).name, ExtraRow.edge("out", r).name) for r in network.topology.routers)
     turnarounds = tuple((row[entry], row[leave]) for entry, leave in edges if entry in row and leave in row)
-    return Layout(network.routing(), network.sources, network.destinations, len(network.topology.links), turnarounds)
+    index, links = network.topology.router_index, network.topology.links
+    link_ends = np.array([(index[link.source], index[link.target]) for link in links])
+    return Layout(network.routing(), network.sources, network.destinations, link_ends, turnarounds)

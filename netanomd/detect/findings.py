@@ -14,9 +14,13 @@ class Layout:
     routing: csc_array  # R, L × F
     sources: Indices  # per flow, a number for its router
     destinations: Indices
-    link_count: int  # the first rows of R are links, the others extra measurements
+    link_ends: Indices  # links × 2, their routers. The first rows of R are links, the others extra measurements
     # Pairs of rows, ingress and egress of one router. Traffic that turns around there is in both, and in no flow.
     turnarounds: tuple[tuple[int, int], ...] = ()
+
+    @property
+    def link_count(self) -> int:
+        return len(self.link_ends)
 
 
 @dataclass(frozen=True)

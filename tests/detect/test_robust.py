@@ -25,16 +25,16 @@ def test_a_surge_has_its_size_a_confidence_and_a_severity_to_match():
 @pytest.mark.parametrize(
     ("size", "settings", "found"),
     [
-        (0.12, {}, False),
-        (0.12, {"sensitivity": 3.0}, True),
-        (0.12, {"min_size": "50M"}, True),
+        (0.1, {}, False),
+        (0.1, {"sensitivity": 3.0}, True),
+        (0.1, {"min_size": "50M"}, True),
         (0.5, {}, True),
         (0.5, {"sensitivity": 0.2}, False),
         (0.5, {"min_size": "1G"}, False),
     ],
 )
 def test_sensitivity_and_the_smallest_size_decide_what_is_reported(size, settings, found):
-    traffic = Traffic(days=7)
+    traffic = Traffic(days=7, noise=0.01)
     traffic.add("Madrid", "Amsterdam", size * GBPS, first=300, count=2)
     assert (("flow", "Madrid>Amsterdam") in subjects(traffic.alerts(**settings))) == found
 
@@ -155,6 +155,15 @@ def test_uneven_hashing_raises_nothing_and_misleads_no_surge():
     lean[:, [f for f in range(routing.shape[1]) if {"B", "C"} & set(traffic.network.flow_ends(f))]] = 0
     split = 0.055 + 0.01 * traffic.random.standard_normal(traffic.flows.shape)
     assert subjects(traffic.alerts(traffic.rates() + (traffic.flows * split) @ lean.T)) == [("flow", "A>E")]
+
+
+@pytest.mark.parametrize("path", [["A>B", "B>D", "D>E"], ["A>C", "C>D", "D>E#2"]])
+def test_one_large_connection_that_takes_a_single_equal_cost_path_is_still_named(path):
+    traffic = Traffic(days=4, network=Network.of(topology_of("A-B", "A-C", "B-D", "C-D", "D-E", "D-E")), lost=0)
+    rates = traffic.rates()
+    rates[150:153, [traffic.network.rows.index(link) for link in path]] += 3 * GBPS
+    [alert] = traffic.alerts(rates)
+    assert (alert.subject, alert.peak_bps) == ("A>E", pytest.approx(3 * GBPS, rel=0.05))
 
 
 def test_traffic_that_turns_around_at_a_router_is_no_flow():

@@ -17,7 +17,7 @@ GBPS = 1e9
 class Traffic:
     """Polls × flows, with a daily and a weekly rhythm. A typical link carries about 1 Gbit/s."""
 
-    def __init__(self, days, interval=1800, seed=0, network=None, lost=0.02):
+    def __init__(self, days, interval=1800, seed=0, network=None, lost=0.02, noise=0.04):
         self.network, self.interval, self.day = network or Network.of(backbone()), interval, 86400 // interval
         self.random = random = np.random.default_rng(seed)
         count, polls = self.network.flow_count, round(days * self.day)
@@ -26,7 +26,7 @@ class Traffic:
         weekly = 1 - 0.2 * np.exp(-(((time + 1) % 7 - 3.5) ** 2) / 1.5)
         sizes = random.lognormal(0, 0.5, count)
         sizes *= GBPS / (self.network.routing() @ sizes)[: len(self.network.topology.links)].mean()
-        self.flows = sizes * daily * weekly * (1 + 0.04 * random.standard_normal(daily.shape))
+        self.flows = sizes * daily * weekly * (1 + noise * random.standard_normal(daily.shape))
         self._noise = 1 + 0.005 * random.standard_normal((polls, len(self.network.rows)))
         self._noise[random.random(self._noise.shape) < lost] = np.nan
         self.down = {}  # links, by poll

@@ -5,13 +5,15 @@ from scipy.sparse import csc_array, eye_array, hstack
 
 from netanomd.detect.findings import Layout
 from netanomd.detect.lasso import dense, dense_if_small
+from netanomd.detect.robust.hashing import rehash_columns
 from netanomd.detect.state import Floats, Indices, Renumbering
 
 
 class Causes:
-    """L × N: the flows, then traffic that turns around at a router, then each counter going wrong by itself.
+    """L × N: the flows; traffic that turns around at a router; and for each row, traffic that ECMP moves onto it,
+    and then its counter going wrong by itself.
 
-    Without the last two, their effects would be blamed on whichever flows fit least badly.
+    Without all but the first, their effects would be blamed on whichever flows fit least badly.
     """
 
     def __init__(self, layout: Layout, routing: csc_array) -> None:
@@ -20,16 +22,16 @@ class Causes:
         pairs = np.array(layout.turnarounds, dtype=np.intp).reshape(-1, 2)
         cells = (pairs.ravel(), np.repeat(np.arange(len(pairs)), 2))
         turnarounds = csc_array((np.ones(pairs.size), cells), shape=(self.rows, len(pairs)))
-        self.sparse = csc_array(hstack([routing, turnarounds, eye_array(self.rows)], format="csc"))
+        rehashes = rehash_columns(routing, layout.link_ends)
+        self.sparse = csc_array(hstack([routing, turnarounds, rehashes, eye_array(self.rows)], format="csc"))
         self.matrix = dense_if_small(self.sparse)
         self.transposed = self.matrix.T
         self.count: int = self.sparse.shape[1]
-        self.traffic = self.count - self.rows  # the causes before this one are traffic, the rest counters
+        self.traffic = self.count - 2 * self.rows  # the causes before this one have a volume
+        self.counters = self.count - self.rows  # the first of them
         self.ends = np.tile(-1 - np.arange(self.count), (2, 1))  # source and destination; unique for what is no flow
         self.ends[:, : self.flows] = layout.sources, layout.destinations
         self.by_row = routing.tocsr()
-        self.split_rows = np.zeros(self.rows, dtype=bool)  # where ECMP makes R only an average
-        self.split_rows[routing.indices[routing.data < 1 - 1e-9]] = True
 
     def columns(self, causes: Indices | list[int]) -> Floats:
         return dense(self.matrix[:, causes])
@@ -37,11 +39,12 @@ class Causes:
     def effect(self, cause: int, size: float) -> Floats:
         return self.columns([cause])[:, 0] * size
 
-    def renumbered(self, renumbering: Renumbering, old_traffic: int) -> Indices:
+    def renumbered(self, renumbering: Renumbering, old_count: int, old_rows: int) -> Indices:
         """The old index of each cause. The few turnarounds are learned anew."""
         rows = renumbering["L"]
         turnarounds = np.full(self.traffic - self.flows, -1)
-        return np.concatenate([renumbering["F"], turnarounds, np.where(rows < 0, -1, old_traffic + rows)])
+        per_row = [np.where(rows < 0, -1, old_count - blocks * old_rows + rows) for blocks in (2, 1)]
+        return np.concatenate([renumbering["F"], turnarounds, *per_row])
 
     def covariance(self, variances: Floats) -> Floats:
         """L × L: that of the rows, when the causes vary independently."""

@@ -58,9 +58,8 @@ class RobustDetector(Learner):
 
     def restore(self, state: State, renumbering: Renumbering | None = None, prefix: str = "") -> None:
         if renumbering:
-            # The causes end with one for each row.
-            old_traffic = len(state[f"{prefix}episodes.held"]) - len(state[f"{prefix}normal.unseen"])
-            renumbering = {**renumbering, "N": self.normal.causes.renumbered(renumbering, old_traffic)}
+            old_sizes = len(state[f"{prefix}episodes.held"]), len(state[f"{prefix}normal.unseen"])
+            renumbering = {**renumbering, "N": self.normal.causes.renumbered(renumbering, *old_sizes)}
         super().restore(state, renumbering, prefix)
 
     def step(self, rates: Floats, time: int) -> Verdict:

@@ -13,8 +13,8 @@ from netanomd.detect.robust.diagnosis import Diagnosis
 from netanomd.detect.robust.prior import Memory
 from netanomd.detect.state import Learner, Mask
 
-LEAST_MERIT = 12.0  # to begin. Higher misses more surges on noisy flows; lower takes their noise for surges
-FAN_SHARE = 0.4  # of that merit, for a flow that rises with another: flows of a fan are hard to tell apart
+LEAST_MERIT = 10.0  # to begin. Higher misses more surges on noisy flows; lower takes their noise for surges
+FAN_SHARE = 0.8  # of that merit, for a flow that rises with another: flows of a fan are hard to tell apart
 HOLD_SHARE = 0.6  # of the least size: an anomaly ends lower than it starts, so that it does not flap
 FADE_SHARE = 0.25  # of its own running size, below which it has ended too
 SMOOTHING = 0.2  # of the running size, per poll

@@ -7,7 +7,7 @@ from netanomd.detect.robust.episodes import Anomaly
 from netanomd.detect.robust.routine import Routine
 from netanomd.detect.state import Learner
 
-DOUBT_POWER = 0.5  # the least size is divided by the confidence to this power: a guess must be large to be news
+DOUBT_POWER = 0.6  # the least size is divided by the confidence to this power: a guess must be large to be news
 DROP_COST = 2.0  # and a drop this many times as large as a rise: most apparent drops are a burst's aftermath
 FAN_POLLS = 3  # a flow joins the fan of one that was reported, on its size alone, if both are this young
 

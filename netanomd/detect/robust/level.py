@@ -8,7 +8,6 @@ from netanomd.detect.robust.variances import LARGEST_SURPRISE, Variances
 from netanomd.detect.state import Floats, Learner, Mask
 
 COUNTER_NOISE = 0.005  # of a load: poll skew and framing, which no flow explains
-UNEVEN_HASHING = 0.1  # of a change on a link that ECMP shares: real hashing is not even
 COMMON_DRIFT = 0.004  # of all loads together, per poll: the part of the rhythm that the forecast misses
 REVERSION = 0.01  # per poll, towards the anchor. More trusts the baseline, less the last samples
 UNKNOWN_SPREAD = 3.0  # of a load, for a row that starts again: so wide that its first sample decides
@@ -52,7 +51,7 @@ class Level(Learner):
         residual = np.where(observed, rates - self.loads, 0)
         covariance = self.doubt + causes.covariance(self.variances)
         own = (COUNTER_NOISE * (self.loads + np.maximum(residual, 0))) ** 2
-        np.einsum("ii->i", covariance)[:] += own + causes.split_rows * (UNEVEN_HASHING * residual) ** 2
+        np.einsum("ii->i", covariance)[:] += own
         return Evidence(causes, residual, covariance, observed)
 
     def correct(self, evidence: Evidence) -> None:

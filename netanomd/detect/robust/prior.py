@@ -13,6 +13,7 @@ FAN_RATE = 0.2  # that another flow of the same router rises with it
 TAIL_RATE = 0.03  # that a flow's own noise has a heavy tail
 PERSISTENCE = 1.0  # weight of "the same again", for a cause that was anomalous at the last poll
 BURST_WEIGHT = 0.5  # of a cause's own record of surges
+REHASH_SHARE = 10.0  # traffic leaning to one equal-cost path, against a flow surging: most surges do
 FAULT_SHARE = 0.05  # a counter going wrong by itself, against a flow surging
 DROP_SHARE = 0.3  # a drop, against a rise
 DROP_LIMIT = 1.5  # in estimated volumes: a flow cannot lose much more than it has
@@ -35,7 +36,8 @@ class Prior:
         self._remembers = memory.chances.max() > 1e-3
         self._ends, self._variances, self._unit = causes.ends, variances, unit
         self._rate = SURGE_RATE / causes.flows + BURST_WEIGHT * memory.bursts
-        self._rate[causes.traffic :] *= FAULT_SHARE
+        self._rate[causes.traffic : causes.counters] *= REHASH_SHARE
+        self._rate[causes.counters :] *= FAULT_SHARE
         self._fan_rate = FAN_RATE / np.sqrt(causes.flows)
         self._most_lost = (DROP_LIMIT * volumes) ** 2 + 9 * variances
         self._most_lost[causes.traffic :] = np.inf
