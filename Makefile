@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 
-.PHONY: demo test lint pins
+.PHONY: demo test lint deb pins
 
 demo: $(VENV)/.installed
 	$(BIN)/netanomd demo
@@ -16,6 +16,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+deb:
+	PYTHON=$(PYTHON) packaging/build-deb dist
 
 # Moves every pin to the newest version that pyproject.toml allows.
 pins:

@@ -8,8 +8,20 @@ class InputError(Exception):
     """A file or an argument is wrong. The message names the place and the cause, one problem a line."""
 
 
+class NotFoundError(InputError):
+    """What was asked for is not in the database."""
+
+
 class RunError(Exception):
     """The input was fine, but the work could not be done."""
+
+
+class StoreError(RunError):
+    """The database is locked, full, damaged or out of reach."""
+
+
+class SupersededError(RunError):
+    """Another daemon now writes to the database, so this one must stop."""
 
 
 def suggestion(word: str, choices: Iterable[str], count: int = 1) -> str:

@@ -20,7 +20,7 @@ class Health:
     routers: int
     rows: int
     flows: int
-    polls_to_learn: int
+    polls_to_learn: int = 0
     last_poll: int | None = None
     observed: int = 0  # rows with a sample at the last poll
     reasons: dict[str, int] = field(default_factory=dict)  # rows at the last poll, by the label of their Reason
@@ -32,3 +32,15 @@ class Health:
     topology_changed: int | None = None
     topology_error: str | None = None  # why the IGP could not be read at the last poll
     reload_error: str | None = None
+    notices: dict[str, int] = field(default_factory=dict)  # troubles that have been reported, and since when
+
+    @property
+    def observed_share(self) -> float:
+        """Of the rows that are polled and up."""
+        return self.observed / max(
+            self.rows - sum(self.reasons.get(label, 0) for label in ("not-polled", "link-down")), 1
+        )
+
+    @property
+    def unreachable(self) -> list[str]:
+        return [trouble.router for trouble in self.troubles if trouble.interface is None]

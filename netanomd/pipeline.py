@@ -1,14 +1,15 @@
 """One poll through the detector and the alert book. The daemon, replay and the demo all feed this object."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from netanomd.alerts.book import AlertBook, Scene
 from netanomd.alerts.records import Alert, Change
+from netanomd.alerts.silences import Silence
 from netanomd.config.detection import DetectorSettings
-from netanomd.detect.findings import Detector, Layout, Verdict
+from netanomd.detect.findings import Detector, Layout, Maintenance, Verdict
 from netanomd.detect.paper import PaperDetector
 from netanomd.detect.robust.detector import RobustDetector
 from netanomd.detect.state import State
@@ -49,13 +50,18 @@ class Pipeline:
         self.detector = _make_detector(network, interval, settings)
         self.book = AlertBook(network, interval, settings.resolve_after, open_alerts, next_alert_id)
         self.last_time = 0
+        self.silences: Sequence[Silence] = ()  # it takes those that hold at each poll
         self._model = f"the method {settings.method}, a window of {self.window} and an interval of {interval}s"
         self._down: frozenset[int] = frozenset()
         self._routing = network.routing()
 
     def process(self, poll: Poll) -> Outcome:
         verdict = self.learn(poll)
-        return Outcome(verdict, self.book.record(Scene(poll.time, self._routing, poll.observed, self._down), verdict))
+        scene = Scene(poll.time, self._routing, poll.observed, self._down, self.silences_at(poll.time))
+        return Outcome(verdict, self.book.record(scene, verdict))
+
+    def silences_at(self, time: int) -> list[Silence]:
+        return [silence for silence in self.silences if silence.holds(time, self.interval)]
 
     def learn(self, poll: Poll) -> Verdict:
         """Runs the detector alone: for polls whose alerts are already on record."""
@@ -67,7 +73,21 @@ class Pipeline:
         if (down := self._links_down(poll)) != self._down:
             self._down, self._routing = down, self.network.routing(down)
             self.detector.reroute(self._routing)
-        return self.detector.step(poll.rates.astype(float), poll.time)
+        return self.detector.step(poll.rates.astype(float), poll.time, self._maintenance(self.silences_at(poll.time)))
+
+    def _maintenance(self, silences: list[Silence]) -> Maintenance | None:
+        if not silences:
+            return None
+        network = self.network
+        rows = [any(s.covers_link(name) for s in silences) for name in network.topology.link_names]
+        rows += [
+            any(s.covers_router(row.source or row.destination or "") for s in silences) for row in network.extra_rows
+        ]
+        flows = (self._routing + network.routing()).T @ np.array(rows, dtype=float) > 0
+        for silence in (silence for silence in silences if silence.scope == "flow"):
+            if (flow := network.find_flow(*silence.subject.split(">", 1))) is not None:
+                flows[flow] = True
+        return Maintenance(np.array(rows), flows)
 
     def _links_down(self, poll: Poll) -> frozenset[int]:
         topology = self.network.topology

@@ -8,6 +8,7 @@ from netanomd.config.detection import DetectorSettings
 from netanomd.config.file import Config, ConfigFile
 from netanomd.config.outputs import LogSettings, StoreSettings, SyslogSettings
 from netanomd.config.polling import PollSettings, Router, TopologySettings
+from netanomd.config.receivers import PrometheusSettings, WebSettings
 from netanomd.errors import InputError
 from netanomd.formats.text import counted, some_of
 from netanomd.pipeline import too_large
@@ -75,8 +76,14 @@ def load_setup(path: Path) -> Setup:
     file = ConfigFile(path)
     file.refuse_unknown_sections()
     poll = file.section_or_defaults("poll", PollSettings)
-    credentials, routers = file.credentials(), file.routers()
     settings = file.section("topology", TopologySettings)
+    speaks_snmp = poll.source == "snmp" or bool(settings and settings.igp)
+    credentials, routers = file.credentials(), file.routers(need_credentials=speaks_snmp)
+    receivers = file.receivers("webhooks"), file.receivers("alertmanagers")
+    web = file.section_or_defaults("web", WebSettings)
+    prometheus = (file.section if poll.source == "prometheus" else file.optional_section)(
+        "prometheus", PrometheusSettings
+    )
     store, syslog = file.section_or_defaults("store", StoreSettings), file.section_or_defaults("syslog", SyslogSettings)
     detector, log = file.section_or_defaults("detector", DetectorSettings), file.section_or_defaults("log", LogSettings)
     topology = flows = None
@@ -89,7 +96,8 @@ def load_setup(path: Path) -> Setup:
         file.problems.append(str(error))
     file.raise_problems()
     assert settings is not None
-    setup = Setup(Config(poll, credentials, tuple(routers.values()), settings, store, syslog, detector, log), flows)
+    network = poll, credentials, tuple(routers.values()), settings
+    setup = Setup(Config(*network, store, syslog, detector, log, *receivers, web, prometheus), flows)
     try:
         return replace(setup, site=setup.site_on(topology)) if topology else setup
     except InputError as error:

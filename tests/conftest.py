@@ -7,6 +7,9 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import settings
 
+from tests.support.servers import Postgres
+from tests.support.stage import Stage
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
@@ -15,3 +18,14 @@ settings.load_profile("seeded")
 def cleanup():
     with ExitStack() as stack:
         yield stack
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with ExitStack() as stack:
+        yield Postgres(stack)
+
+
+@pytest.fixture
+def stage(tmp_path, cleanup):
+    return Stage(tmp_path, cleanup)

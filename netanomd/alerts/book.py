@@ -1,6 +1,6 @@
 """The open alerts, and how each poll changes them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, replace
 
@@ -10,6 +10,7 @@ from netanomd.alerts import grouping
 from netanomd.alerts.grouping import Sighting
 from netanomd.alerts.records import Alert, AlertFlow, Change, Event, Kind, Resolution, Rival
 from netanomd.alerts.severity import severity_of
+from netanomd.alerts.silences import Silence, silencing
 from netanomd.detect.findings import FlowFinding, Verdict
 from netanomd.detect.state import Mask
 from netanomd.topology.network import Network
@@ -28,6 +29,7 @@ class Scene:
     routing: csc_array
     observed: Mask
     down: frozenset[int]
+    silences: Sequence[Silence] = ()
 
 
 class AlertBook:
@@ -53,7 +55,7 @@ class AlertBook:
         for alert in list(self.open.values()):
             if alert.last_seen == scene.time:
                 alert.severity = max(alert.severity, severity_of(alert, verdict.typical_load), key=lambda s: s.rank)
-                changes.append(self._announce(alert, before.get(alert.id)))
+                changes.append(self._announce(alert, before.get(alert.id), scene))
                 if self._accepted(alert, verdict):
                     changes.append(self._resolve(alert, scene.time, Resolution.ACCEPTED))
             elif change := self._record_absence(alert, scene):
@@ -186,7 +188,7 @@ class AlertBook:
         self.next_id += 1
         return alert
 
-    def _announce(self, alert: Alert, headline_before: object) -> Change:
+    def _announce(self, alert: Alert, headline_before: object, scene: Scene) -> Change:
         event: Event | None = None
         if headline_before is None:
             event = "opened"
@@ -194,7 +196,13 @@ class AlertBook:
             event = "updated"
         if event:
             alert.announced_bps = abs(alert.peak_bps)
-        return Change(deepcopy(alert), event)
+        if silence := silencing(scene.silences, alert):
+            alert.silence = silence.id
+            return Change(deepcopy(alert), event)
+        # One that outlasts its silence is news then.
+        to_send = "opened" if not alert.sent_as else "updated" if alert.sent_as is not alert.severity else event
+        earlier, alert.sent_as = alert.sent_as, alert.severity
+        return Change(deepcopy(alert), event, to_send, earlier if earlier is not alert.severity else None)
 
     def _accepted(self, alert: Alert, verdict: Verdict) -> bool:
         if alert.kind is Kind.LINK_LOSS:
@@ -229,7 +237,10 @@ class AlertBook:
                 yield from rows or (self._link_index[name] for name in entry.path if name in self._link_index)
 
     def _resolve(self, alert: Alert, time: int, resolution: Resolution) -> Change:
-        return Change(replace(self.open.pop(alert.id), resolved_at=time, resolution=resolution), "resolved")
+        """Whoever heard of it hears of its end, silence or not."""
+        ended = replace(self.open.pop(alert.id), resolved_at=time, resolution=resolution)
+        earlier = alert.sent_as if alert.sent_as is not alert.severity else None
+        return Change(ended, "resolved", "resolved" if alert.sent_as else None, earlier)
 
 
 def _headline(alert: Alert) -> object:

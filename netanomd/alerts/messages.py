@@ -20,10 +20,22 @@ class Message:
     event: Event
     summary: str
     alert: dict[str, Any]  # in its public form
+    earlier_severity: str | None = None
 
     @classmethod
-    def about(cls, alert: Alert, event: Event, time: int) -> Self:
-        return cls(time, event, summary_of(alert), alert.to_json())
+    def about(cls, alert: Alert, event: Event, time: int, earlier_severity: str | None = None) -> Self:
+        return cls(time, event, summary_of(alert), alert.to_json(), earlier_severity)
+
+    @classmethod
+    def notice(
+        cls, kind: str, severity: Severity, subject: str, summary: str, since: int, time: int, ended: bool = False
+    ) -> Self:
+        """Of something that is no alert in the history. It has the same fields, and no id."""
+        shape = Alert(0, Kind.LINK_DOWN, since, time, 0, severity, links=[subject])
+        if ended:
+            shape.resolved_at, shape.resolution = time, Resolution.ENDED
+        own: dict[str, Any] = {"id": None, "kind": kind, "links": [], "peak_bps": None, "excess_bytes": None}
+        return cls(time, "resolved" if ended else "opened", summary, shape.to_json() | own)
 
     @property
     def severity(self) -> Severity:

@@ -55,6 +55,13 @@ class AlertFlow:
         return self.source, self.destination
 
 
+@dataclass(frozen=True)
+class Ack:
+    time: int
+    user: str
+    comment: str
+
+
 @dataclass
 class Alert:
     id: int
@@ -71,6 +78,9 @@ class Alert:
     creeping: bool = False
     resolved_at: int | None = None
     resolution: Resolution | None = None
+    silence: int | None = None  # the last that covered it
+    acks: list[Ack] = field(default_factory=list)  # filled in when it is read from the database
+    sent_as: Severity | None = None  # its severity in the last message, if there has been one
     quiet_polls: int = 0  # observed and normal, since last_seen
     announced_bps: int = 0  # the peak when it was last sent
 
@@ -114,6 +124,8 @@ class Alert:
             "peak_bps": self.peak_bps,
             "excess_bytes": self.excess_bytes,
             "creeping": self.creeping,
+            "silence": self.silence,
+            "acks": [asdict(ack) | {"time": format_time(ack.time)} for ack in self.acks],
             "links": self.links,
             "flows": [asdict(flow) for flow in self.flows],
         }
@@ -126,6 +138,7 @@ class Alert:
             "kind": Kind(fields["kind"]),
             "severity": Severity(fields["severity"]),
             "resolution": fields["resolution"] and Resolution(fields["resolution"]),
+            "sent_as": fields["sent_as"] and Severity(fields["sent_as"]),
             "flows": flows,
         }
         return cls(**fields | typed)
@@ -138,3 +151,5 @@ Event = Literal["opened", "updated", "resolved"]
 class Change:
     alert: Alert
     event: Event | None  # None for a change that is stored but not worth a message
+    to_send: Event | None = None  # as `event`, but for silences
+    earlier_severity: Severity | None = None  # if it was sent with another

@@ -6,7 +6,25 @@ import sys
 import click
 
 from netanomd import __version__
-from netanomd.cli import alerts, changes, check, demo, discover, export, replay, routes, run, status
+from netanomd.cli import (
+    ack,
+    alerts,
+    changes,
+    check,
+    demo,
+    discover,
+    export,
+    import_history,
+    install,
+    replay,
+    routes,
+    run,
+    show,
+    silence,
+    status,
+    trial_alert,
+    web,
+)
 from netanomd.errors import InputError, RunError
 from netanomd.formats.text import printable
 
@@ -17,8 +35,14 @@ def netanomd() -> None:
     """Finds the origin-destination flow behind a traffic anomaly, from SNMP link counters and IGP weights."""
 
 
-for module in (run, check, discover, status, alerts, changes, export, routes, replay, demo):
+for module in (
+    *(run, check, discover, import_history, trial_alert),
+    *(status, alerts, show, ack, silence, changes, export, web),
+    *(routes, replay, demo),
+):
     netanomd.add_command(module.command)
+netanomd.add_command(install.init)
+netanomd.add_command(install.completion)
 
 
 def main() -> None:

@@ -39,6 +39,7 @@ def _csv_row(alert: Alert) -> list[object]:
 
 
 def _table_row(alert: Alert) -> list[str]:
+    state = alert.state if alert.resolution in (None, Resolution.ENDED) else str(alert.resolution)
     what = alert.subject + " (creeping)" * alert.creeping
     if alert.kind is Kind.FLOW and (rivals := alert.flows[0].rivals):
         what += f" (or {rivals[0].source}>{rivals[0].destination}{', ...' * (len(rivals) > 1)})"
@@ -46,7 +47,7 @@ def _table_row(alert: Alert) -> list[str]:
         str(alert.id),
         format_local_time(alert.start),
         format_duration(alert.duration),
-        alert.state if alert.resolution in (None, Resolution.ENDED) else str(alert.resolution),
+        ",".join([state, *["acked"] * bool(alert.acks), *["silenced"] * bool(alert.silence)]),
         alert.severity.value,
         alert.kind.value,
         what,

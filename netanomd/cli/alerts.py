@@ -13,23 +13,16 @@ TABLE_ROWS = 100
 FOLLOW_SECONDS = 1
 
 
-def _flow(text: str) -> tuple[str, str]:
-    source, _, destination = text.replace("->", ">").partition(">" if ">" in text else ",")
-    if not (source.strip() and destination.strip()):
-        raise ValueError(f"{text!r} is not a flow; write it like 'SOURCE>DESTINATION', in quotes, or with a comma")
-    return clean_name(source), clean_name(destination)
-
-
 @click.command("alerts")
 @options.database
 @options.span
 @click.option("--router", "routers", multiple=True, metavar="NAME", help="At either end, or on the path.")
-@click.option("--flow", "flows", multiple=True, type=options.Parsed("flow", _flow), help="Like 'CHINng>NYCMng'.")
+@click.option("--flow", "flows", multiple=True, type=options.FLOW, help="Like 'CHINng>NYCMng'.")
 @click.option(
     "--kind", "kinds", multiple=True, type=click.Choice(["flow", "fan-in", "fan-out", "link-loss", "link-down"])
 )
 @click.option("--state", type=click.Choice(["open", "resolved"]))
-@click.option("--severity", type=click.Choice(["info", "warning", "critical"]), help="This one or worse.")
+@click.option("--severity", type=options.SEVERITY, help="This one or worse.")
 @click.option(
     "--limit", "-n", type=click.IntRange(0, 2**31), help=f"The newest so many; 0 is all. Tables: {TABLE_ROWS}."
 )

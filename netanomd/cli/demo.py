@@ -36,7 +36,7 @@ def command(directory: Path) -> None:
     click.echo(f"\n$ {program} alerts --config {config}")
     AlertWriter("table").write(result.alerts)
     click.echo("\nThe database is still there. Try also:")
-    for name in ("alerts --output json", "status", "export"):
+    for name in ("show 1", "alerts --output json", "status", "export", "web"):
         click.echo(f"  {program} {name} --config {config}")
     if not result.named:
         raise RunError(f"the surge was not named; the daemon's log is in {directory}")

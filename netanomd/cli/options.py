@@ -1,20 +1,29 @@
 """Options that several commands share."""
 
+import getpass
+import os
 import time
 from collections.abc import Callable
+from datetime import tzinfo
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from netanomd.errors import InputError
+from netanomd.formats.text import parse_flow
 from netanomd.formats.units import parse_duration
 
 if TYPE_CHECKING:
+    from netanomd.config.values import Section
     from netanomd.store.database import Database
 
+S = TypeVar("S", bound="Section")
 F = TypeVar("F", bound=Callable[..., Any])
 
 DEFAULT_CONFIG = Path("/etc/netanomd.toml")
+LONGEST_COMMENT = 2000
 FILE = click.Path(path_type=Path, readable=False)
 
 
@@ -31,15 +40,36 @@ class Parsed(click.ParamType):  # type: ignore[type-arg]
             self.fail(str(error), param, ctx)
 
 
-def _typed_time(text: str) -> int:
+def _typed_time(text: str, ahead: bool = False) -> int:
     from netanomd.formats.times import parse_typed_time
 
-    return parse_typed_time(text, time.time())
+    return parse_typed_time(text, time.time(), ahead)
 
 
-TIME = Parsed("time", _typed_time)
-DURATION = Parsed("duration", parse_duration)
+def _zone(name: str) -> tzinfo:
+    from dateutil import tz
 
+    if not (zone := tz.tzlocal() if name == "local" else tz.gettz(name or "?")):
+        raise ValueError(f"{name!r} is no time zone; write it like UTC, Europe/Oslo or local")
+    return zone
+
+
+def _comment(text: str) -> str:
+    if len(text) > LONGEST_COMMENT:
+        raise ValueError(f"it is longer than {LONGEST_COMMENT:,} characters")
+    return text.encode(errors="backslashreplace").decode()
+
+
+TIME, FUTURE_TIME = Parsed("time", _typed_time), Parsed("time", partial(_typed_time, ahead=True))
+DURATION, FLOW = Parsed("duration", parse_duration), Parsed("flow", parse_flow)
+SEVERITY = click.Choice(["info", "warning", "critical"])
+ID = click.IntRange(1, 2**62)
+
+alert_id = click.argument("alert_id", metavar="ID", type=ID)
+comment = click.option(
+    "--comment", "-m", type=Parsed("text", _comment), default="", help="Kept with your name and the time."
+)
+timezone = click.option("--timezone", type=Parsed("zone", _zone), help="For times in the file that have none.")
 config = click.option(
     "--config", "-c", "config_file", type=FILE, default=DEFAULT_CONFIG, show_default=True, help="The config file."
 )
@@ -68,11 +98,36 @@ def check_span(since: int | None, until: int | None) -> None:
         raise click.UsageError("--since is later than --until")
 
 
-def open_database(config_file: Path, database_file: Path | None) -> "Database":
+def user() -> str:
+    """The person, also under sudo."""
+    try:
+        return os.environ.get("SUDO_USER") or getpass.getuser()
+    except (KeyError, OSError):
+        return f"uid {os.getuid()}"
+
+
+def validated(model: type[S], flags: dict[str, Any], **flag_names: str) -> S:
+    """A section of the config, from flags. `flag_names` has those that are not named as their keys."""
+    from pydantic import ValidationError
+
+    from netanomd.config.messages import explain
+
+    try:
+        return model(**{key: value for key, value in flags.items() if value is not None})
+    except ValidationError as error:
+        lines = []
+        for place, cause in explain(error, model, ()):
+            lines.append(
+                f"--{flag_names.get(str(place[0]), str(place[0]).replace('_', '-'))}: {cause}" if place else cause
+            )
+        raise InputError("\n".join(lines)) from None
+
+
+def open_database(config_file: Path, database_file: Path | None, annotate: bool = False) -> "Database":
     from netanomd.store.database import Database
 
-    if database_file is None:
-        from netanomd.config.file import read_store_settings
+    if database_file:
+        return Database.for_user(database_file, annotate)
+    from netanomd.config.file import read_store_settings
 
-        database_file = read_store_settings(config_file).path
-    return Database.for_reading(database_file)
+    return Database.for_user(read_store_settings(config_file).location, annotate)

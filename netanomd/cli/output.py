@@ -4,14 +4,16 @@ import csv
 import json
 import sys
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import click
 
 from netanomd.formats.text import printable, spreadsheet_safe
 
-COLOURS = {"critical": "red", "warning": "yellow", "open": "red", "ok": "green"}
+T = TypeVar("T")
+
+COLOURS = {"critical": "red", "failed": "red", "warning": "yellow", "open": "red", "ok": "green"}
 
 
 def note(text: str) -> None:
@@ -20,6 +22,12 @@ def note(text: str) -> None:
 
 def warn(text: str) -> None:
     note(f"warning: {text}")
+
+
+def progress(items: Sequence[T], label: str) -> Iterator[T]:
+    """With a bar, if standard error is a terminal."""
+    with click.progressbar(items, label=label, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
+        yield from bar
 
 
 def write_json(records: Iterable[Mapping[str, Any]]) -> None:

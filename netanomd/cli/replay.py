@@ -1,5 +1,4 @@
 import csv
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import tzinfo
@@ -9,27 +8,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from netanomd.cli import options
-from netanomd.cli.output import note, warn
+from netanomd.cli.output import note, progress, warn
 from netanomd.errors import InputError
 from netanomd.formats.text import counted, some_of, spreadsheet_safe
 
 if TYPE_CHECKING:
-    from netanomd.config.detection import DetectorSettings
     from netanomd.detect.state import Floats
     from netanomd.topology.network import Network
 
 LEAST_SCORE = 1e-3  # lower ones are left out of the scores file, which would else have a row for every flow and poll
-
-
-def _zone(name: str) -> tzinfo:
-    from dateutil import tz
-
-    if not (zone := tz.tzlocal() if name == "local" else tz.gettz(name or "?")):
-        raise ValueError(f"{name!r} is no time zone; write it like UTC, Europe/Oslo or local")
-    return zone
-
-
-timezone = click.option("--timezone", type=options.Parsed("zone", _zone), help="For times in the file that have none.")
 
 
 @click.command("replay")
@@ -37,7 +24,7 @@ timezone = click.option("--timezone", type=options.Parsed("zone", _zone), help="
 @click.option("--rates", "rates_file", type=options.FILE, required=True, help="One row per poll, in bit/s.")
 @options.flows
 @options.transit
-@timezone
+@options.timezone
 @click.option("--detector", "method", type=click.Choice(["robust", "paper"]), help="The default is robust.")
 @click.option("--window", type=int, metavar="POLLS", help="The default is one day.")
 @click.option("--sensitivity", type=float, help="From 0.1 to 10; 2 reports anomalies half as large. The default is 1.")
@@ -62,10 +49,11 @@ def command(
     from netanomd.alerts.records import Alert
     from netanomd.cli.alert_output import AlertWriter
     from netanomd.collect.rates_file import read_rates
+    from netanomd.config.detection import DetectorSettings
     from netanomd.pipeline import Pipeline, too_large
     from netanomd.topology.network import load_network
 
-    settings = _settings(flags)
+    settings = options.validated(DetectorSettings, flags)
     history = read_rates(rates_file, load_network(topology_file, flows_file, transit), timezone)
     for warning in history.network.warnings():
         warn(warning)
@@ -80,9 +68,8 @@ def command(
     ):
         raise InputError(f"{scores_file}: --scores would overwrite an input file")
     pipeline, alerts = Pipeline(history.network, history.interval, settings), dict[int, Alert]()
-    progress = click.progressbar(history.polls, label="Replaying", file=sys.stderr, hidden=not sys.stderr.isatty())
-    with _scores_writer(scores_file, history.network) as write_scores, progress as polls:
-        for poll in polls:
+    with _scores_writer(scores_file, history.network) as write_scores:
+        for poll in progress(history.polls, "Replaying"):
             outcome = pipeline.process(poll)
             alerts |= {change.alert.id: change.alert for change in outcome.changes}
             write_scores(poll.time, outcome.verdict.scores)
@@ -93,21 +80,6 @@ def command(
         )
     elif not alerts and output == "table":
         note("No alerts.")
-
-
-def _settings(flags: dict[str, Any]) -> "DetectorSettings":
-    from pydantic import ValidationError
-
-    from netanomd.config.detection import DetectorSettings
-    from netanomd.config.messages import explain
-
-    try:
-        return DetectorSettings(**{key: value for key, value in flags.items() if value is not None})
-    except ValidationError as error:
-        problems = explain(error, DetectorSettings, ())
-        raise InputError(
-            "\n".join(f"--{str(key).replace('_', '-')}: {cause}" for (key, *_), cause in problems)
-        ) from None
 
 
 @contextmanager

@@ -16,7 +16,7 @@ def known_site(setup: Setup) -> Site | None:
     """From the topology file, or as the daemon last saw it. No router is asked."""
     if setup.site:
         return setup.site
-    with suppress(RunError), Database.for_reading(setup.config.store.path).transaction() as connection:
+    with suppress(RunError), Database.for_user(setup.config.store.location).transaction() as connection:
         if topology := topologies.load(connection):
             return setup.site_on(topology)
     return None
@@ -36,7 +36,7 @@ def present_site(setup: Setup) -> Site:
 def recent_polls(site: Site) -> list[Poll]:
     """None if there is no database that this user can read."""
     with suppress(RunError):
-        database = Database.for_reading(site.config.store.path)
+        database = Database.for_user(site.config.store.location)
         with database.transaction() as connection:
             times = polls.newest_times(connection, int(time.time()), RECENT_POLLS)
         return list(polls.read(database, site.network.rows, min(times), max(times))) if times else []

@@ -1,12 +1,14 @@
 import json
+import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 
 from netanomd.cli import options
 from netanomd.cli.output import write_csv, write_json
+from netanomd.errors import InputError, RunError
 from netanomd.formats.text import counted, printable
 from netanomd.formats.units import format_duration
 
@@ -16,14 +18,36 @@ if TYPE_CHECKING:
 MOST_TROUBLES = 20
 
 
-@click.command("status")
+class _Command(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        nagios = "--nagios" in args
+        try:
+            return super().parse_args(ctx, args)
+        except click.UsageError as error:
+            if nagios:  # there, 2 would mean critical
+                _finish("unknown", error.format_message())
+            raise
+
+
+@click.command("status", cls=_Command)
 @options.database
 @options.output
-def command(config_file: Path, database_file: Path | None, output: str) -> None:
+@click.option("--nagios", is_flag=True, help="One line, and exit 0, 1, 2 or 3 as a monitoring plugin does.")
+def command(config_file: Path, database_file: Path | None, output: str, nagios: bool) -> None:
     """Show the health of the poller and the detector."""
     from netanomd.store.status import read_status
 
-    status = read_status(options.open_database(config_file, database_file), int(time.time()))
+    try:
+        status = read_status(options.open_database(config_file, database_file), int(time.time()))
+    except (InputError, RunError) as error:
+        if nagios:
+            _finish("unknown", str(error))
+        raise
+    if nagios:
+        health = status.health
+        fine = f"learning for {format_duration(status.learning_seconds)} more" if health.polls_to_learn else "watching"
+        figures = f"observed={100 * health.observed_share:.1f}%;;;0;100 open_alerts={sum(status.open_alerts.values())}"
+        _finish(status.state, "; ".join(text for _, text in status.problems()) or fine, f" | {figures}")
     if output == "json":
         write_json([status.to_json()])
     elif output == "csv":
@@ -32,6 +56,11 @@ def command(config_file: Path, database_file: Path | None, output: str) -> None:
     else:
         for label, text in _lines(status):
             click.echo(f"{label:<10}{printable(text)}")
+
+
+def _finish(state: str, text: str, figures: str = "") -> NoReturn:
+    click.echo(f"NETANOMD {state.upper()} - {printable(text).replace('|', '/')}{figures}")
+    sys.exit(["ok", "warning", "critical", "unknown"].index(state))
 
 
 def _lines(status: "Status") -> list[tuple[str, str]]:
@@ -56,7 +85,7 @@ def _lines(status: "Status") -> list[tuple[str, str]]:
         lines.append(("Detector", f"{health.method}, learning: no traffic alerts for {left}"))
     else:
         lines.append(("Detector", f"{health.method}, ready"))
-    lines.append(("Alerts", f"{status.open_alerts:,} open, {status.recent_alerts:,} in the last day"))
+    lines.append(("Alerts", f"{sum(status.open_alerts.values()):,} open, {status.recent_alerts:,} in the last day"))
     for receiver, (count, oldest) in status.backlog.items():
         lines.append(("Outbox", f"{receiver}: {counted(count, 'message')} waiting since {format_local_time(oldest)}"))
     for trouble in health.troubles[:MOST_TROUBLES]:

@@ -21,7 +21,7 @@ from netanomd.topology.network import Network
 class Cycle:
     rows: tuple[str, ...]
     poll: Poll
-    counters: Counters
+    counters: Counters | None
     troubles: list[Trouble]
     seconds: float
 
@@ -30,7 +30,7 @@ class Cycle:
         places = np.arange(len(self.rows)) if self.rows is network.rows else places_of(network.rows, self.rows)
         poll, withdrawn = self.poll.reordered(places), list(network.topology.withdrawn)
         poll.rates[withdrawn], poll.reasons[withdrawn] = np.nan, Reason.LINK_DOWN
-        counters = [None if place < 0 else self.counters[place] for place in places.tolist()]
+        counters = self.counters and [None if place < 0 else self.counters[place] for place in places.tolist()]
         return replace(self, rows=network.rows, poll=poll, counters=counters)
 
 

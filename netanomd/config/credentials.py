@@ -11,7 +11,7 @@ from netanomd.errors import InputError
 from netanomd.formats.text import read_text
 
 SHORTEST_PASSWORD = 8  # RFC 3414, section 11.2
-LONGEST_SECRET = 255
+LONGEST_SECRET = 4096
 # Where LoadCredential=NAME looks. Commands run by hand have no $CREDENTIALS_DIRECTORY.
 CREDENTIAL_STORES = ("/run/credentials/netanomd.service", "/etc/credstore", "/run/credstore", "/usr/lib/credstore")
 

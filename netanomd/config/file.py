@@ -12,6 +12,7 @@ from netanomd.config.detection import DetectorSettings
 from netanomd.config.messages import Location, dotted, explain, unknown_key
 from netanomd.config.outputs import LogSettings, StoreSettings, SyslogSettings
 from netanomd.config.polling import PollSettings, Router, TopologySettings
+from netanomd.config.receivers import HttpReceiver, PrometheusSettings, WebSettings
 from netanomd.config.values import Section
 from netanomd.errors import InputError, suggestion
 from netanomd.formats.text import read_text
@@ -31,6 +32,10 @@ class Config:
     syslog: SyslogSettings
     detector: DetectorSettings
     log: LogSettings
+    webhooks: tuple[HttpReceiver, ...]
+    alertmanagers: tuple[HttpReceiver, ...]
+    web: WebSettings
+    prometheus: PrometheusSettings | None
 
     @property
     def interval(self) -> int:
@@ -67,6 +72,19 @@ class ConfigFile:
     def section_or_defaults(self, key: str, model: type[S]) -> S:
         return self.section(key, model) or model()
 
+    def optional_section(self, key: str, model: type[S]) -> S | None:
+        return self.section(key, model) if key in self._data else None
+
+    def receivers(self, key: str) -> tuple[HttpReceiver, ...]:
+        if not isinstance(tables := self._data.get(key, []), list):
+            self.report((key,), f"needs double brackets, as in [[{key}]]")
+            return ()
+        found = [self._validate(HttpReceiver, table, (key, place)) for place, table in enumerate(tables)]
+        names = [receiver.name or str(number) for number, receiver in enumerate(found, 1) if receiver]
+        if len(set(names)) < len(names):
+            self.report((key,), "two have the same name")
+        return tuple(filter(None, found))
+
     def credentials(self) -> dict[str, Credentials]:
         tables = self._data.get("credentials", {})
         if not isinstance(tables, dict) or not all(isinstance(table, dict) for table in tables.values()):
@@ -75,7 +93,7 @@ class ConfigFile:
         sets = {name: self._validate(Credentials, table, ("credentials", name)) for name, table in tables.items()}
         return {name: credentials for name, credentials in sets.items() if credentials}
 
-    def routers(self, need_names: bool = True) -> dict[int, Router]:
+    def routers(self, need_names: bool = True, need_credentials: bool = True) -> dict[int, Router]:
         """By their place in the file. If names are not needed, the address stands in for one."""
         tables = self._data.get("routers")
         if not isinstance(tables, list) or not tables:
@@ -99,7 +117,7 @@ class ConfigFile:
                 else:
                     without_default.append(router.name)
             routers[place] = router
-        if without_default:
+        if without_default and need_credentials:
             self.report(("credentials", "default"), f"is missing, and {without_default[0]!r} names no other set")
         return routers
 

@@ -15,6 +15,7 @@ _CAUSES = {
     "missing": "is missing",
     "string_type": "must be text in quotes",
     "string_too_short": "must not be empty",
+    "string_pattern_mismatch": "must be the name of a label",
     "path_type": "must be a path in quotes",
     "int_type": "must be a whole number, without quotes",
     "float_type": "must be a number, without quotes",

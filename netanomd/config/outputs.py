@@ -1,37 +1,42 @@
 """The sections that say where results go: [store], [syslog] and [log]."""
 
+import re
 from logging.handlers import SysLogHandler
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo, field_validator
 
 from netanomd.config.addresses import Endpoint, parse_endpoint
+from netanomd.config.credentials import Secret
 from netanomd.config.values import Duration, Section, config_folder
 from netanomd.errors import suggestion
 from netanomd.formats.units import DAY
 
 SQLITE = "sqlite:///"
+POSTGRES = re.compile(r"postgres(ql)?(\+psycopg)?://([^/@]*@)?(\[[^]/]+]|[^/:@]*)(:[0-9]{1,5})?(/.*)?")
 SYSLOG_PORT = 514
 
 
 class StoreSettings(Section):
-    url: str = f"{SQLITE}/var/lib/netanomd/netanomd.db"
+    url: Secret = SecretStr(f"{SQLITE}/var/lib/netanomd/netanomd.db")  # it may hold a password
     keep_polls: Duration = 35 * DAY
     keep_counters: Duration = 7 * DAY
     keep_alerts: Duration = 730 * DAY
 
     @field_validator("url")
     @classmethod
-    def _from_config_folder(cls, url: str, info: ValidationInfo) -> str:
-        # The URL is not repeated in the message: it may hold a password.
+    def _from_config_folder(cls, secret: SecretStr, info: ValidationInfo) -> SecretStr:
+        if POSTGRES.fullmatch(url := secret.get_secret_value()):
+            return secret
         if not url.startswith(SQLITE) or url.removeprefix(SQLITE) in ("", ":memory:"):
-            raise ValueError(f'must name a SQLite file, like "{SQLITE}/var/lib/netanomd/netanomd.db"')
-        return f"{SQLITE}{config_folder(info) / url.removeprefix(SQLITE)}"
+            raise ValueError(f'must be like "{SQLITE}/var/lib/netanomd/netanomd.db" or "postgresql://user@host/name"')
+        return SecretStr(f"{SQLITE}{config_folder(info) / url.removeprefix(SQLITE)}")
 
     @property
-    def path(self) -> Path:
-        return Path(self.url.removeprefix(SQLITE))
+    def location(self) -> Path | str:
+        url = self.url.get_secret_value()
+        return Path(url.removeprefix(SQLITE)) if url.startswith(SQLITE) else url
 
 
 class Server(NamedTuple):
@@ -55,6 +60,7 @@ class SyslogSettings(Section):
     enabled: bool = Field(True, strict=True)
     address: Annotated[Path | Server, BeforeValidator(_syslog_address)] = Path("/dev/log")
     facility: str = "daemon"
+    min_severity: Literal["info", "warning", "critical"] = "info"
 
     @field_validator("facility")
     @classmethod

@@ -15,6 +15,7 @@ class PollSettings(Section):
     interval: Duration = 300
     timeout: Duration = 2
     retries: int = Field(2, ge=0, le=10, strict=True)
+    source: Literal["snmp", "prometheus"] = "snmp"
     stand_in: bool = Field(True, strict=True)
 
     @field_validator("interval")

@@ -4,12 +4,16 @@ import threading
 
 import structlog
 
+from netanomd.alerts.messages import Message
+from netanomd.errors import StoreError, SupersededError
+from netanomd.http import HttpError
 from netanomd.notify.receiver import Receiver
 from netanomd.store import outbox
-from netanomd.store.database import Database, StoreError
+from netanomd.store.database import Database
 
 FIRST_RETRY, LONGEST_RETRY = 1.0, 60.0  # seconds
 BATCH = 100
+HOPELESS = (400, 413, 422)  # it is this message that is refused; trying again would only hold up the others
 
 log = structlog.get_logger()
 
@@ -17,6 +21,7 @@ log = structlog.get_logger()
 class Courier:
     def __init__(self, database: Database, receiver: Receiver) -> None:
         self.receiver = receiver  # a reload may put another of the same name here
+        self.standing: list[Message] = []
         self._database = database
         self._wake, self._stopping = threading.Event(), False
         self._sent: set[int] = set()  # but still in the outbox, since the database would not let go of them
@@ -44,6 +49,8 @@ class Courier:
                 if pause is None:
                     log.warning("cannot deliver; will keep trying", receiver=self.receiver.name, cause=str(error))
                 pause = min(2 * pause, LONGEST_RETRY) if pause else FIRST_RETRY
+            except SupersededError:
+                return
             else:
                 if pause is not None:
                     log.info("delivering again", receiver=self.receiver.name)
@@ -58,11 +65,20 @@ class Courier:
             with self._database.transaction() as connection:
                 waiting = outbox.waiting(connection, self.receiver.name, BATCH)
             if not waiting:
+                self.receiver.remind(self.standing)
                 return
             for number, message in waiting.items():
                 if number not in self._sent:
-                    self.receiver.send(message)
+                    self._send(message)
                     self._sent.add(number)
                 with self._database.transaction() as connection:
                     outbox.remove(connection, [number])
                 self._sent.remove(number)
+
+    def _send(self, message: Message) -> None:
+        try:
+            self.receiver.send(message)
+        except HttpError as error:
+            if error.status not in HOPELESS:
+                raise
+            log.error("a message was refused, and is dropped", receiver=self.receiver.name, cause=str(error))

@@ -10,12 +10,13 @@ from sqlalchemy import Connection
 from netanomd.alerts.messages import Message
 from netanomd.alerts.records import Change
 from netanomd.config.outputs import StoreSettings
-from netanomd.detect.state import State
+from netanomd.detect.state import Floats, State
+from netanomd.errors import StoreError
 from netanomd.formats.units import DAY
 from netanomd.health import Health
 from netanomd.polls import Counters, Poll
-from netanomd.store import alerts, checkpoints, facts, outbox, polls, topologies
-from netanomd.store.database import Database, StoreError
+from netanomd.store import alerts, checkpoints, evidence, facts, outbox, polls, topologies
+from netanomd.store.database import Database
 
 MOST_HELD_SAMPLES = 5_000_000  # beyond this, the oldest polls are dropped; their alerts never are
 MOST_PRUNED = 100  # per poll and table, so that a clock that jumps years ahead does not empty the database at once
@@ -31,6 +32,7 @@ class Entry:
     counters: Counters | None
     changes: list[Change] = field(default_factory=list)
     messages: list[tuple[str, Message]] = field(default_factory=list)  # with the receiver's name
+    expected: Floats | None = None
 
 
 class Ledger:
@@ -45,7 +47,7 @@ class Ledger:
         self._held.append(entry)
         with_polls = [held for held in self._held if held.poll]
         if len(with_polls) * len(entry.layout.rows) > MOST_HELD_SAMPLES:
-            with_polls[0].poll = with_polls[0].counters = None
+            with_polls[0].poll = with_polls[0].counters = with_polls[0].expected = None
             self._held = deque(held for held in self._held if held.poll or held.changes or held.messages)
 
     def also(self, write: Callable[[Connection], None]) -> None:
@@ -81,7 +83,11 @@ class Ledger:
         if entry.poll:
             if entry.layout not in self._layout_ids:
                 self._layout_ids = {entry.layout: polls.layout_id(connection, entry.layout)}
-            polls.save(connection, self._layout_ids[entry.layout], entry.poll, entry.counters)
+            if polls.save(connection, self._layout_ids[entry.layout], entry.poll, entry.counters):
+                if entry.expected is not None and len(entry.expected):
+                    evidence.save_expected(connection, entry.poll.time, entry.expected)
+                for change in entry.changes:
+                    evidence.extend(connection, change.alert, entry.poll)
         for change in entry.changes:
             alerts.save(connection, change.alert, announced=change.event is not None)
         for receiver, message in entry.messages:

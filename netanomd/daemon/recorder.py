@@ -2,27 +2,29 @@
 
 import time
 from collections import Counter, deque
-from pathlib import Path
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import structlog
 
 from netanomd import __version__
+from netanomd.alerts import notices
 from netanomd.alerts.messages import Message
 from netanomd.alerts.records import Change
 from netanomd.collect.poller import Cycle
-from netanomd.daemon import logs, systemd
-from netanomd.daemon.courier import Courier
+from netanomd.daemon import systemd
+from netanomd.daemon.dispatch import Dispatch
 from netanomd.daemon.ledger import Entry, Ledger
 from netanomd.daemon.resume import resume
+from netanomd.detect.findings import Verdict
+from netanomd.errors import StoreError
 from netanomd.formats.text import counted
 from netanomd.health import Health, Trouble
-from netanomd.notify.receiver import Receiver
-from netanomd.notify.syslog import Syslog
-from netanomd.pipeline import Pipeline
+from netanomd.pipeline import Outcome, Pipeline
 from netanomd.polls import Poll, Reason
 from netanomd.site import Site
-from netanomd.store import facts, topologies
+from netanomd.store import annotations, facts, topologies
 from netanomd.store.database import Database
 from netanomd.store.polls import Layout
 from netanomd.topology.audit import RECENT_POLLS, audit
@@ -31,7 +33,6 @@ from netanomd.topology.graph import Topology
 
 CHECKPOINT_SECONDS, CHECKPOINT_POLLS = 3600, 288  # whichever comes first; a restart replays the polls since
 POLLS_TO_AUDIT = 3
-PARTING_SECONDS = 2  # for each receiver, to take what is waiting
 
 log = structlog.get_logger()
 
@@ -41,13 +42,14 @@ class Recorder:
         self.heartbeat = time.monotonic()  # when it last got something done
         self._database, self._ledger = database, Ledger(database)
         self._pipeline: Pipeline | None = None
-        self._couriers: dict[str, Courier] = {}
+        self._dispatch, self._notices = Dispatch(database), notices.Notices()
         self._unsaved_polls = 0
         self._recent: deque[Poll] = deque(maxlen=RECENT_POLLS)
         self._health = Health(__version__, int(time.time()), 0, "", 0, 0, 0, 0)
         with database.transaction() as connection:
             self._topology = topologies.load(connection)
-            self._health.topology_changed = (facts.load_health(connection) or self._health).topology_changed
+            earlier = facts.load_health(connection) or self._health
+        self._health.topology_changed, self._health.notices = earlier.topology_changed, earlier.notices
 
     def adopt(self, site: Site, now: int, reports: dict[str, Any] | None = None) -> None:
         """Call it first, and again for each new config or topology. `reports` are what the routers said of it."""
@@ -62,7 +64,7 @@ class Recorder:
         health.warnings = warnings
         self._note_topology(network.topology, now, reports)
         self._recent.clear()
-        self._hire_couriers([Syslog(config.syslog)] if config.syslog.enabled else [])
+        self._dispatch.configure(config)
         self._commit(checkpoint=True)
         log.info("watching", rows=health.rows, flows=health.flows, polls_to_learn=health.polls_to_learn)
 
@@ -71,19 +73,19 @@ class Recorder:
         poll, health, started = cycle.poll, self._health, time.monotonic()
         health.topology_error = topology_error
         was_learning = health.polls_to_learn > 0
-        changes = self._detect(poll)
+        outcome = self._detect(poll)
         health.last_poll, health.observed = poll.time, int(poll.observed.sum())
         health.reasons = {Reason(reason).label: count for reason, count in Counter(poll.reasons.tolist()).items()}
         health.poll_seconds, health.detect_seconds = round(cycle.seconds, 3), round(time.monotonic() - started, 3)
         self._note_troubles(cycle.troubles)
         self._note_misfits(poll)
-        messages = [Message.about(change.alert, change.event, poll.time) for change in changes if change.event]
-        addressed = [(name, m) for m in messages for name, c in self._couriers.items() if c.receiver.wants(m)]
+        messages = self._messages(outcome.changes, poll.time)
+        addressed = self._dispatch.address(messages, self._standing(poll.time))
         layout = Layout(self._site.config.interval, self._site.network.rows)
-        self._ledger.add(Entry(layout, poll, cycle.counters, changes, addressed))
+        self._ledger.add(Entry(layout, poll, cycle.counters, outcome.changes, addressed, outcome.verdict.expected))
         self._unsaved_polls += 1
         due = self._unsaved_polls >= min(CHECKPOINT_SECONDS / health.interval, CHECKPOINT_POLLS)
-        self._log_messages(messages, committed=self._commit(checkpoint=due))
+        self._dispatch.log(messages, committed=self._commit(checkpoint=due))
         log.debug("polled", observed=health.observed, seconds=health.poll_seconds, detect_seconds=health.detect_seconds)
         if was_learning and not health.polls_to_learn:
             log.info("learning is complete; alerts are possible from now on")
@@ -99,22 +101,31 @@ class Recorder:
     def close(self) -> None:
         if self._pipeline:
             self._commit(checkpoint=True)
-        for courier in self._couriers.values():
-            courier.stop()
-        for courier in self._couriers.values():
-            courier.join(PARTING_SECONDS)
+        self._dispatch.close()
 
-    def _detect(self, poll: Poll) -> list[Change]:
+    def _messages(self, changes: list[Change], time: int) -> list[Message]:
         assert self._pipeline
+        messages = [Message.about(c.alert, c.to_send, time, c.earlier_severity) for c in changes if c.to_send]
+        return messages + self._notices.review(self._health, time, self._pipeline.silences_at(time))
+
+    def _standing(self, time: int) -> list[Message]:
+        assert self._pipeline
+        sent = (replace(alert, severity=alert.sent_as) for alert in self._pipeline.book.open.values() if alert.sent_as)
+        return [Message.about(alert, "updated", time) for alert in sent] + notices.standing(self._health, time)
+
+    def _detect(self, poll: Poll) -> Outcome:
+        assert self._pipeline
+        with suppress(StoreError), self._database.transaction() as connection:
+            self._pipeline.silences = annotations.find_silences(connection, poll.time - self._health.interval)
         try:
-            return self._pipeline.process(poll).changes
+            return self._pipeline.process(poll)
         except (ArithmeticError, ValueError):
             log.exception("the model failed, and will learn again")
             config, book = self._site.config, self._pipeline.book
             self._pipeline = Pipeline(
                 self._site.network, config.interval, config.detector, book.open.values(), book.next_id
             )
-            return []
+            return Outcome(Verdict(), [])
 
     def _commit(self, checkpoint: bool = False) -> bool:
         assert self._pipeline
@@ -123,21 +134,12 @@ class Recorder:
         committed = self._ledger.commit(health, self._site.config.store, self._pipeline.state() if checkpoint else None)
         if committed:
             self._unsaved_polls *= not checkpoint
-            for courier in self._couriers.values():
-                courier.wake()
+            self._dispatch.wake()
         doing = f"learning for {counted(health.polls_to_learn, 'more poll')}" if health.polls_to_learn else "watching"
         open_alerts = counted(len(self._pipeline.book.open), "open alert")
         systemd.notify(f"STATUS={doing}; {health.observed} of {health.rows} rows observed; {open_alerts}")
         self._beat()
         return committed
-
-    def _hire_couriers(self, receivers: list[Receiver]) -> None:
-        old, self._couriers = self._couriers, {}
-        for receiver in receivers:
-            courier = old.pop(receiver.name) if receiver.name in old else Courier(self._database, receiver)
-            courier.receiver, self._couriers[receiver.name] = receiver, courier
-        for courier in old.values():
-            courier.stop()
 
     def _note_topology(self, topology: Topology, now: int, reports: dict[str, Any] | None) -> None:
         changes = describe(self._topology, topology) if self._topology else []
@@ -168,14 +170,6 @@ class Recorder:
             if router not in silent:
                 log.info("reading again", **_place(router, interface))
         self._health.troubles = troubles
-
-    def _log_messages(self, messages: list[Message], committed: bool) -> None:
-        syslog = self._site.config.syslog
-        if committed and syslog.enabled and isinstance(syslog.address, Path) and logs.goes_to_journal():
-            return  # the journal would have each twice
-        for message in messages:
-            details = {key: message.alert[key] for key in ("id", "kind", "severity")}
-            log.info(f"alert {message.event}", **details, summary=message.summary)
 
     def _beat(self) -> None:
         self.heartbeat = time.monotonic()

@@ -8,7 +8,7 @@ from netanomd.alerts.records import Alert
 from netanomd.detect.state import State
 from netanomd.pipeline import Pipeline
 from netanomd.site import Site
-from netanomd.store import alerts, checkpoints, polls
+from netanomd.store import alerts, annotations, checkpoints, polls
 from netanomd.store.database import Database
 
 REBUILD_WINDOWS = 8  # of stored polls; the model remembers about a week
@@ -36,6 +36,7 @@ def resume(database: Database, site: Site, now: int, on_poll: Callable[[], None]
         if state := old.state() if old else _checkpoint(database):
             pipeline.restore(state)
             if old:
+                pipeline.silences = old.silences
                 return pipeline
     except (KeyError, ValueError, IndexError) as error:
         log.warning("the saved model is of no use; learning again from the stored polls", cause=str(error))
@@ -43,6 +44,8 @@ def resume(database: Database, site: Site, now: int, on_poll: Callable[[], None]
     with database.transaction() as connection:
         times = polls.newest_times(connection, now, REBUILD_WINDOWS * pipeline.window)
     since = max(min(times, default=0), pipeline.last_time + 1)
+    with database.transaction() as connection:
+        pipeline.silences = annotations.find_silences(connection, since - site.config.interval)
     for poll in polls.read(database, site.network.rows, since, now, site.config.interval):
         pipeline.learn(poll)
         on_poll()

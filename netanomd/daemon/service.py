@@ -14,15 +14,16 @@ import structlog
 from netanomd import __version__
 from netanomd.collect.fleet import CYCLE_SHARE
 from netanomd.collect.poller import Poller
+from netanomd.collect.prometheus import PrometheusPoller
 from netanomd.daemon import logs, systemd
 from netanomd.daemon.follower import Follower
 from netanomd.daemon.recorder import Recorder
 from netanomd.daemon.schedule import Schedule
+from netanomd.daemon.website import Website
 from netanomd.errors import InputError, RunError
 from netanomd.site import Setup, Site, load_setup
 from netanomd.store import facts, topologies
 from netanomd.store.database import Database
-from netanomd.store.sqlite import daemon_lock
 
 MOST_WAITING_POLLS = 1000  # for a worker that is rebuilding the model, or cannot keep up
 STUCK_SECONDS = 600  # a worker that gets nothing done for this long lets the watchdog restart the service
@@ -33,11 +34,22 @@ log = structlog.get_logger()
 def run(config_file: Path) -> None:
     setup = load_setup(config_file)
     logs.configure(setup.config.log)
-    path = setup.config.store.path
-    with daemon_lock(path), closing(Database.for_writing(path)) as database:
-        log.info("starting", version=__version__, config=str(config_file), database=str(path))
+    with closing(Database.for_daemon(setup.config.store.location, _Standby())) as database:
+        log.info("starting", version=__version__, config=str(config_file), database=database.name)
         asyncio.run(Service(config_file, setup, database).run())
     log.info("stopped")
+
+
+class _Standby:
+    """Keeps systemd content while another daemon has the database."""
+
+    announced = False
+
+    def __call__(self) -> None:
+        if not self.announced:
+            log.info("another daemon has the database; standing by")
+            self.announced = True
+        systemd.notify("READY=1", "WATCHDOG=1", "STATUS=standing by")
 
 
 class Service:
@@ -45,6 +57,8 @@ class Service:
         self._config_file, self._setup, self._recorder = config_file, setup, Recorder(database)
         with database.transaction() as connection:
             self._follower = Follower(topologies.load(connection), facts.get(connection, "igp_reports", {}))
+        self._website = Website(setup.config.store.location)
+        self._website.configure(setup.config.web)
         self._worker = ThreadPoolExecutor(1, "worker")
         self._jobs: set[asyncio.Future[None]] = set()
         self._idle_at = time.monotonic()
@@ -59,7 +73,8 @@ class Service:
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, self._end)
         loop.add_signal_handler(signal.SIGHUP, self._want_reload)
-        self._poller, self._schedule = Poller(), Schedule(self._tick)
+        self._poller = PrometheusPoller() if self._setup.config.poll.source == "prometheus" else Poller()
+        self._schedule = Schedule(self._tick)
         tasks = [asyncio.create_task(self._serve()), asyncio.create_task(self._keep_watch())]
         for task in tasks:
             task.add_done_callback(self._end_if_failed)
@@ -75,6 +90,7 @@ class Service:
             self._poller.close()
             await loop.run_in_executor(self._worker, self._recorder.close)  # after the polls that still wait
             self._worker.shutdown()
+            self._website.close()
 
     async def _serve(self) -> None:
         if not (site := await self._site_for(self._setup)):
@@ -95,7 +111,9 @@ class Service:
     async def _look_ahead(self) -> None:
         """Finds the interfaces and takes a baseline now, so that a mistake shows at once and not in five minutes."""
         config = self._setup.config
-        if -time.time() % config.interval > 3 * config.poll.timeout * (config.poll.retries + 1):
+        if config.poll.source == "snmp" and -time.time() % config.interval > 3 * config.poll.timeout * (
+            config.poll.retries + 1
+        ):
             cycle = await self._poller.poll(int(time.time()))
             self._submit(partial(self._recorder.record_troubles, cycle.troubles))
 
@@ -120,11 +138,13 @@ class Service:
         systemd.notify_reloading()
         try:
             setup = await asyncio.to_thread(load_setup, self._config_file)
-            if setup.config.store.url != self._setup.config.store.url:
-                raise InputError(f"{self._config_file}: store.url: another database needs a restart")
+            old, new = self._setup.config, setup.config
+            if (new.store.url, new.poll.source) != (old.store.url, old.poll.source):
+                raise InputError(f"{self._config_file}: another store.url or poll.source needs a restart")
             if not (site := await self._site_for(setup)):
                 raise InputError(f"{self._config_file}: topology: {self._follower.trouble}")
-        except InputError as error:
+            await asyncio.to_thread(self._website.configure, new.web)
+        except (InputError, RunError) as error:
             for problem in str(error).splitlines():
                 log.error("reload failed; the old config stays", problem=problem)
             self._submit(partial(self._recorder.record_reload, str(error)))

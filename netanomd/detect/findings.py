@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.sparse import csc_array
 
-from netanomd.detect.state import Floats, Indices, Renumbering, State
+from netanomd.detect.state import Floats, Indices, Mask, Renumbering, State
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,14 @@ class Layout:
     @property
     def link_count(self) -> int:
         return len(self.link_ends)
+
+
+@dataclass(frozen=True)
+class Maintenance:
+    """What is being worked on. Its anomalies are found as ever, but nothing that lasts is learned from it."""
+
+    rows: Mask
+    flows: Mask
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ class Detector(Protocol):
     def polls_to_learn(self) -> int:
         """How many more polls with data it needs before it reports anything."""
 
-    def step(self, rates: Floats, time: int) -> Verdict:
+    def step(self, rates: Floats, time: int, maintenance: Maintenance | None = None) -> Verdict:
         """Takes the next poll. `time` is only used for the time of day."""
 
     def reroute(self, routing: csc_array) -> None:

@@ -7,7 +7,7 @@ learns a slow anomaly as normal. It is here as the reference; `robust` is the on
 import numpy as np
 from scipy.sparse import csc_array
 
-from netanomd.detect.findings import FlowFinding, Layout, Verdict
+from netanomd.detect.findings import FlowFinding, Layout, Maintenance, Verdict
 from netanomd.detect.lasso import dense_if_small, solve_lasso
 from netanomd.detect.state import Floats, Learner
 from netanomd.detect.tracker import HankelTracker
@@ -39,7 +39,7 @@ class PaperDetector(Learner):
     def reroute(self, routing: csc_array) -> None:
         self._routing = dense_if_small(routing)
 
-    def step(self, rates: Floats, time: int) -> Verdict:
+    def step(self, rates: Floats, time: int, maintenance: Maintenance | None = None) -> Verdict:
         self.window.push(rates)
         observed = np.isfinite(rates)
         if not observed.any():
@@ -66,6 +66,9 @@ class PaperDetector(Learner):
             loads[:, -1] = self.window.loads[:, -1] / self.unit
             findings = [FlowFinding(int(flow), float(v[flow] * self.unit)) for flow in np.flatnonzero(flagged)]
             verdict = Verdict(findings, scores=np.abs(v), expected=normal * self.unit, typical_load=self.unit)
+        if maintenance:
+            self.window.replace_newest(np.where(maintenance.rows | ~observed, np.nan, self.window.loads[:, -1]))
+            loads[maintenance.rows, -1] = 0
         self.tracker.update_c(loads, mask)  # step 4
         self.tracker.update_a(loads, mask)  # step 5
         return verdict

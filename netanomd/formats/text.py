@@ -92,3 +92,10 @@ def some_of(names: list[str], shown: int = 5) -> str:
     """A list short enough for one line."""
     rest = len(names) - shown
     return ", ".join(names[:shown]) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def parse_flow(text: str) -> tuple[str, str]:
+    source, _, destination = text.partition(">" if ">" in text else ",")
+    if not (source.strip() and destination.strip()):
+        raise ValueError(f"{text!r} is not a flow; write it like 'SOURCE>DESTINATION', in quotes, or with a comma")
+    return clean_name(source), clean_name(destination)

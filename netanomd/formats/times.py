@@ -9,6 +9,8 @@ from dateutil import parser, tz
 
 from netanomd.formats.units import parse_duration
 
+LATEST = 32_000_000_000  # about the year 3000
+
 _UNIX = re.compile(r"\d{9,10}(\.\d+)?|\d{13}")
 _NUMERIC_DATE = re.compile(r"(\d{1,2})([/.-])(\d{1,2})\2\d{2,4}\b")
 _OFFSET_AFTER_UTC = re.compile(r"(?:UTC|GMT)\s*(?=[+-]\d)")
@@ -80,19 +82,24 @@ def _zone(name: str | None, offset: int | None) -> tzinfo | None:
     return None
 
 
-def parse_typed_time(text: str, now: float) -> int:
-    """What people type after --since: '2h', '3 days ago', 'yesterday 14:00', 'monday', a date. Local by default."""
-    local = tz.tzlocal()
+def parse_typed_time(text: str, now: float, ahead: bool = False) -> int:
+    """What people type after --since: '2h', '3 days ago', 'yesterday 14:00', 'monday', a date. Local by default.
+
+    With `ahead`, a duration, a weekday or a time of day is the next one and not the last.
+    """
+    local, sign = tz.tzlocal(), 1 if ahead else -1
     words = text.strip().lower()
     if words == "now":
         return round(now)
     with suppress(ValueError):
-        return max(round(now - parse_duration(words.removeprefix("-").removesuffix("ago"))), 0)
+        span = parse_duration(words.removeprefix("in ") if ahead else words.removeprefix("-").removesuffix("ago"))
+        return min(max(round(now + sign * span), 0), LATEST)
     today = datetime.fromtimestamp(now, local).date()
-    days_back = {"today": 0, "yesterday": 1} | {name: (today.weekday() - n) % 7 for n, name in enumerate(_WEEKDAYS)}
+    days = {name: sign * (sign * (n - today.weekday()) % 7) for n, name in enumerate(_WEEKDAYS)}
+    days |= {"yesterday": -1, "today": 0, "tomorrow": 1}
     day, _, clock = words.partition(" ")
-    if day in days_back:
-        text = f"{today - timedelta(days=days_back[day])} {clock}"
+    if day in days:
+        text = f"{today + timedelta(days=days[day])} {clock}"
     elif re.fullmatch(r"\d{1,2}:\d\d(:\d\d)?", words):
-        text = f"{today} {words}"
+        text = f"{today + timedelta(days=ahead and parse_time(f'{today} {words}', local) < now)} {words}"
     return parse_time(text.strip(), local)

@@ -1,14 +1,22 @@
 """What the daemon needs of a place that takes alerts."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 from netanomd.alerts.messages import Message
+from netanomd.alerts.records import Severity
 
 
-class Receiver(Protocol):
-    name: str  # its key in the outbox
+class Receiver(ABC):
+    def __init__(self, name: str, min_severity: str) -> None:
+        self.name, self._least = name, Severity(min_severity)  # the name is its key in the outbox
 
-    def wants(self, message: Message) -> bool: ...
+    def wants(self, message: Message) -> bool:
+        return message.severity.rank >= self._least.rank
 
+    @abstractmethod
     def send(self, message: Message) -> None:
-        """Blocks for a few seconds at most. Raises OSError if the message should be tried again."""
+        """Blocks for a few seconds at most. Raises OSError if it did not arrive."""
+
+    def remind(self, standing: Sequence[Message]) -> None:  # noqa: B027
+        """For receivers that forget an alert unless they keep hearing of it."""

@@ -14,6 +14,7 @@ from netanomd.alerts.messages import Message
 from netanomd.config.outputs import Server, SyslogSettings
 from netanomd.formats.text import printable
 from netanomd.formats.times import format_time
+from netanomd.notify.receiver import Receiver
 
 TIMEOUT = 5
 LONGEST_LINE = 1900  # bytes; RFC 5424 asks every receiver to take 2,048
@@ -21,14 +22,10 @@ MOST_FLOWS = 10
 _PRIORITIES = {"critical": SysLogHandler.LOG_CRIT, "warning": SysLogHandler.LOG_WARNING}
 
 
-class Syslog:
-    name = "syslog"
-
+class Syslog(Receiver):
     def __init__(self, settings: SyslogSettings) -> None:
+        super().__init__("syslog", settings.min_severity)
         self._settings = settings
-
-    def wants(self, message: Message) -> bool:
-        return True
 
     def send(self, message: Message) -> None:
         urgency = None if message.event == "resolved" else _PRIORITIES.get(message.severity)

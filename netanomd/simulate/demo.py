@@ -89,7 +89,7 @@ async def run_demo(folder: Path, say: Say) -> DemoResult:
         listener.close()
         for agent in agents.values():
             agent.close()
-    with Database.for_reading(database_file).transaction() as connection:
+    with Database.for_user(database_file).transaction() as connection:
         return DemoResult(config_file, surge, list(alerts.find(connection, alerts.Filter())), len(fates), sum(fates))
 
 
@@ -119,7 +119,7 @@ def _config(agents: dict[str, SimulatedAgent], syslog_port: int) -> str:
 
 async def _until_learned(database_file: Path, daemon: asyncio.subprocess.Process) -> None:
     def learned() -> bool:
-        with suppress(RunError), Database.for_reading(database_file).transaction() as connection:
+        with suppress(RunError), Database.for_user(database_file).transaction() as connection:
             health = facts.load_health(connection)
             return bool(health and not health.polls_to_learn)
         return False

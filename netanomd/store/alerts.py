@@ -2,13 +2,15 @@
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
+from itertools import islice
 from typing import Any
 
 from sqlalchemy import Connection, Select, func, select, tuple_
 
-from netanomd.alerts.records import Alert, Severity
-from netanomd.store import facts
-from netanomd.store.schema import alert_flows, alert_routers, alerts
+from netanomd.alerts.records import Ack, Alert, Severity
+from netanomd.errors import NotFoundError
+from netanomd.store import annotations, facts
+from netanomd.store.schema import acks, alert_flows, alert_routers, alerts, evidence
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Filter:
     state: str | None = None
     severity: Severity | None = None  # the least
     after_revision: int | None = None
+    id: int | None = None
 
     def apply(self, query: Select[Any]) -> Select[Any]:
         if self.since is not None:
@@ -44,7 +47,7 @@ class Filter:
             query = query.where(alerts.c.severity.in_([s.value for s in Severity if s.rank >= self.severity.rank]))
         if self.after_revision is not None:
             query = query.where(alerts.c.revision > self.after_revision)
-        return query
+        return query if self.id is None else query.where(alerts.c.id == self.id)
 
 
 def find(connection: Connection, wanted: Filter, newest: int | None = None) -> Iterator[Alert]:
@@ -55,7 +58,27 @@ def find(connection: Connection, wanted: Filter, newest: int | None = None) -> I
         bodies = connection.scalars(query.order_by(alerts.c.id).execution_options(yield_per=1000))
     else:
         bodies = reversed(connection.scalars(query.order_by(alerts.c.id.desc()).limit(newest)).all())
-    return map(Alert.from_fields, bodies)
+    found = map(Alert.from_fields, bodies)
+    while batch := list(islice(found, 1000)):
+        by_alert = annotations.acks_of(connection, [alert.id for alert in batch])
+        for alert in batch:
+            alert.acks = by_alert.get(alert.id, [])
+            yield alert
+
+
+def get(connection: Connection, alert_id: int) -> Alert:
+    if not (found := list(find(connection, Filter(id=alert_id)))):
+        raise NotFoundError(f"there is no alert {alert_id}")
+    return found[0]
+
+
+def acknowledge(connection: Connection, alert_id: int, ack: Ack) -> None:
+    annotations.add_ack(connection, get(connection, alert_id).id, ack)
+
+
+def open_by_severity(connection: Connection) -> dict[str, int]:
+    query = select(alerts.c.severity, func.count()).where(alerts.c.state == "open").group_by(alerts.c.severity)
+    return dict(connection.execute(query).tuples().all())
 
 
 def count(connection: Connection, wanted: Filter) -> int:
@@ -78,7 +101,7 @@ def save(connection: Connection, alert: Alert, announced: bool) -> None:
         facts.put(connection, "next_alert_id", max(next_id(connection), alert.id + 1))
     _delete(connection, [alert.id])
     searchable = {name: getattr(alert, name) for name in ("id", "kind", "state", "severity", "start", "last_seen")}
-    connection.execute(alerts.insert(), searchable | {"revision": stamp, "body": asdict(alert)})
+    connection.execute(alerts.insert(), searchable | {"revision": stamp, "body": asdict(alert) | {"acks": []}})
     if alert.routers:
         connection.execute(alert_routers.insert(), [{"alert_id": alert.id, "router": name} for name in alert.routers])
     if ends := {flow.ends for flow in alert.flows}:
@@ -87,9 +110,11 @@ def save(connection: Connection, alert: Alert, announced: bool) -> None:
 
 
 def prune(connection: Connection, before: float, most: int) -> None:
-    old = select(alerts.c.id).where(alerts.c.last_seen < before, alerts.c.state + "" == "resolved").limit(most)
+    old = select(alerts.c.id).where(alerts.c.last_seen < before, alerts.c.state != "open").limit(most)
     if ids := connection.scalars(old).all():
         _delete(connection, ids)
+        for table in (evidence, acks):
+            connection.execute(table.delete().where(table.c.alert_id.in_(ids)))
 
 
 def _delete(connection: Connection, ids: Sequence[int]) -> None:

@@ -1,48 +1,71 @@
 """Opens the database, makes sure that it is ours and whole, and brings it up to date."""
 
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Self
+from typing import Protocol, Self
 
 from sqlalchemy import Connection, Engine, inspect, text
 from sqlalchemy.exc import DBAPIError
 
-from netanomd.errors import RunError
-from netanomd.store import sqlite
+from netanomd.errors import StoreError
+from netanomd.store.postgres import Postgres
 from netanomd.store.schema import VERSIONS
+from netanomd.store.sqlite import Sqlite
+
+Location = Path | str  # a SQLite file, or the URL of a PostgreSQL database
 
 
-class StoreError(RunError):
-    """The database is locked, full, damaged or out of reach."""
+class Backend(Protocol):
+    name: str  # for messages; it holds no password
+
+    def reading_engine(self) -> Engine: ...
+
+    def annotating_engine(self) -> Engine: ...
+
+    def lock(self, cleanup: ExitStack, on_standby: Callable[[], None] | None) -> None:
+        """Makes this the only daemon. If it may stand by, it calls that every second that it waits."""
+
+    def daemon_engine(self) -> Engine: ...
+
+    def exists(self) -> bool: ...
+
+    def damage(self, connection: Connection) -> str | None: ...
+
+    def has_daemon(self, connection: Connection) -> bool: ...
+
+
+def _backend(location: Location) -> Backend:
+    return Sqlite(location) if isinstance(location, Path) else Postgres(location)
 
 
 class Database:
-    def __init__(self, path: Path, engine: Engine) -> None:
-        self.path, self._engine = path, engine
-        self._turn = threading.RLock()
+    def __init__(self, backend: Backend, engine: Engine) -> None:
+        self.name, self._backend, self._engine = backend.name, backend, engine
+        self._turn, self._cleanup = threading.RLock(), ExitStack()
 
     @classmethod
-    def for_reading(cls, path: Path) -> Self:
-        """Needs no right to write, and leaves no file behind."""
-        database = cls(path, sqlite.reading_engine(path))
+    def for_user(cls, location: Location, annotate: bool = False) -> Self:
+        """Unless it is to `annotate`, it needs no right to write, and leaves no file behind."""
+        backend = _backend(location)
+        database = cls(backend, backend.reading_engine())
         if database._version() != VERSIONS[-1]:
-            raise StoreError(f"{path}: it is not set up for this release yet; start the daemon once")
-        return database
+            raise StoreError(f"{backend.name}: it is not set up for this release yet; start the daemon once")
+        return cls(backend, backend.annotating_engine()) if annotate else database
 
     @classmethod
-    def for_writing(cls, path: Path) -> Self:
-        """Creates or migrates it if need be. One that is damaged or not ours is refused and left as it is."""
-        if path.exists() and path.stat().st_size:
-            onlooker = cls(path, sqlite.reading_engine(path))
-            onlooker._version()
-            with onlooker.transaction() as connection:
-                if damage := sqlite.damage(connection):
-                    raise StoreError(f"{path}: it is damaged ({damage}); restore a backup, or move it away")
-        database = cls(path, sqlite.writing_engine(path))
-        if database._version() != VERSIONS[-1]:
-            database._migrate()
+    def for_daemon(cls, location: Location, on_standby: Callable[[], None] | None = None) -> Self:
+        """Locks it, and creates or migrates it. One that is damaged or not ours is refused and left as it is."""
+        backend = _backend(location)
+        with ExitStack() as cleanup:
+            backend.lock(cleanup, on_standby)
+            if backend.exists():
+                cls(backend, backend.reading_engine())._inspect()
+            database = cls(backend, backend.daemon_engine())
+            if database._version() != VERSIONS[-1]:
+                database._migrate()
+            database._cleanup = cleanup.pop_all()
         return database
 
     @contextmanager
@@ -51,21 +74,30 @@ class Database:
             with self._turn, self._engine.begin() as connection:
                 yield connection
         except DBAPIError as error:
-            raise StoreError(f"{self.path}: {error.orig}") from None
+            raise StoreError(f"{self.name}: {' '.join(str(error.orig).split())}") from None
+
+    def has_daemon(self, connection: Connection) -> bool:
+        return self._backend.has_daemon(connection)
 
     def close(self) -> None:
-        with self._turn:
+        with self._turn, self._cleanup:
             self._engine.dispose()
+
+    def _inspect(self) -> None:
+        self._version()
+        with self.transaction() as connection:
+            if damage := self._backend.damage(connection):
+                raise StoreError(f"{self.name}: it is damaged ({damage}); restore a backup, or move it away")
 
     def _version(self) -> str | None:
         with self.transaction() as connection:
             if not (tables := inspect(connection).get_table_names()):
                 return None
             if not {"alembic_version", "polls"} <= set(tables):
-                raise StoreError(f"{self.path}: it is a database of some other program")
+                raise StoreError(f"{self.name}: it is a database of some other program")
             version: str | None = connection.scalar(text("SELECT version_num FROM alembic_version"))
         if version not in VERSIONS:
-            raise StoreError(f"{self.path}: a newer release of netanomd wrote it (format {version}); upgrade")
+            raise StoreError(f"{self.name}: a newer release of netanomd wrote it (format {version}); upgrade")
         return version
 
     def _migrate(self) -> None:

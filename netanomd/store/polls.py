@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection, Table, select
 
-from netanomd.polls import Counters, Poll, places_of
+from netanomd.polls import Counters, Poll, Reason, places_of
 from netanomd.store.database import Database
 from netanomd.store.schema import counters, layouts, polls
 
@@ -67,13 +67,39 @@ def newest_times(connection: Connection, until: int, count: int) -> Sequence[int
     return connection.scalars(query).all()
 
 
+def newest(connection: Connection, rows: Sequence[str], until: int, count: int) -> list[tuple[Poll, np.ndarray]]:
+    """Oldest first, in the order of `rows`; each with the places that those have in its layout."""
+    query = select(polls).where(polls.c.time <= until).order_by(polls.c.time.desc()).limit(count if rows else 0)
+    found, places = [], {}
+    for time, number, rates, reasons in connection.execute(query).all():
+        if number not in places:
+            places[number] = places_of(rows, connection.scalar(select(layouts.c.names).where(layouts.c.id == number)))
+        found.append((_poll(time, rates, reasons).reordered(places[number]), places[number]))
+    return found[::-1]
+
+
+def observed_shares(connection: Connection, until: int, count: int) -> list[tuple[int, float]]:
+    """By time, oldest first: rows with a sample, of those that are polled and up."""
+    query = select(polls.c.time, polls.c.reasons).where(polls.c.time <= until).order_by(polls.c.time.desc())
+    shares = []
+    for time, reasons in reversed(connection.execute(query.limit(count)).all()):
+        observed = reasons.count(Reason.MEASURED) + reasons.count(Reason.STAND_IN)
+        idle = reasons.count(Reason.NOT_POLLED) + reasons.count(Reason.LINK_DOWN)
+        shares.append((time, round(observed / max(len(reasons) - idle, 1), 4)))
+    return shares
+
+
+def _poll(time: int, rates: bytes, reasons: bytes) -> Poll:
+    return Poll(time, np.frombuffer(rates, "<f4"), np.frombuffer(reasons, np.uint8))
+
+
 def read(
     database: Database, rows: Sequence[str], since: int = 0, until: int = END_OF_TIME, interval: int | None = None
 ) -> Iterator[Poll]:
     """Oldest first, in the order of `rows`, whatever the layout was. With `interval`, only polls of that one."""
     for layout, places, time, (rates, reasons) in _scan(database, polls, ("rates", "reasons"), rows, since, until):
         if interval in (None, layout.interval):
-            yield Poll(time, np.frombuffer(rates, "<f4"), np.frombuffer(reasons, np.uint8)).reordered(places)
+            yield _poll(time, rates, reasons).reordered(places)
 
 
 def read_counters(

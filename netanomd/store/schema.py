@@ -1,6 +1,6 @@
 """The tables as the newest migration leaves them. docs/formats.md describes them for users."""
 
-from sqlalchemy import JSON, BigInteger, Column, Index, Integer, LargeBinary, MetaData, String, Table
+from sqlalchemy import JSON, BigInteger, Column, Float, Index, Integer, LargeBinary, MetaData, String, Table
 
 VERSIONS = ("0001",)  # every migration, oldest first
 
@@ -67,6 +67,42 @@ alert_flows = Table(
     Column("destination", String, primary_key=True),
     Index("alert_flows_by_ends", "source", "destination", "alert_id"),
     sqlite_with_rowid=False,
+)
+
+expectations = Table(
+    "expectations",
+    metadata,
+    Column("time", Int64, primary_key=True, autoincrement=False),
+    Column("loads", LargeBinary, nullable=False),
+)
+
+evidence = Table(
+    "evidence",
+    metadata,
+    Column("alert_id", Int64, primary_key=True),
+    Column("link", String, primary_key=True),
+    Column("time", Int64, primary_key=True),
+    Column("measured", Float),
+    Column("expected", Float),
+    sqlite_with_rowid=False,
+)
+
+acks = Table(
+    "acks",
+    metadata,
+    Column("id", Int64, primary_key=True),
+    *(Column(name, Int64, nullable=False) for name in ("alert_id", "time")),
+    *(Column(name, String, nullable=False) for name in ("user", "comment")),
+    Index("acks_by_alert", "alert_id"),
+)
+
+silences = Table(
+    "silences",
+    metadata,
+    Column("id", Int64, primary_key=True),
+    *(Column(name, Int64, nullable=False) for name in ("start", "end", "created")),
+    *(Column(name, String, nullable=False) for name in ("scope", "subject", "user", "comment")),
+    Column("expired_by", String),
 )
 
 outbox = Table(

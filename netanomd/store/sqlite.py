@@ -4,47 +4,87 @@ import fcntl
 import os
 import sqlite3
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 
 from sqlalchemy import Connection, Engine, NullPool, Pool, StaticPool, create_engine, event
 
-from netanomd.errors import RunError
+from netanomd.errors import StoreError
 
 BUSY_SECONDS = 5
 WAL_BYTES_KEPT = 16 << 20
 LOCK_TRIES = 20  # `status` holds the lock for an instant when it looks
 
 
-def writing_engine(path: Path) -> Engine:
-    """One connection for the whole process: before SQLite 3.51.3, two that checkpoint at once can do damage."""
+class Sqlite:
+    def __init__(self, path: Path) -> None:
+        self.name, self._path = str(path), path.resolve()
 
-    def connect() -> sqlite3.Connection:
-        connection = sqlite3.connect(path, BUSY_SECONDS, isolation_level=None, check_same_thread=False)
-        for pragma in ("journal_mode = WAL", "synchronous = FULL", f"journal_size_limit = {WAL_BYTES_KEPT}"):
-            connection.execute(f"PRAGMA {pragma}")
-        return connection
+    def exists(self) -> bool:
+        return self._path.exists() and self._path.stat().st_size > 0
 
-    return _engine(connect, StaticPool, "BEGIN IMMEDIATE")
+    def reading_engine(self) -> Engine:
+        try:
+            self._path.stat()
+        except FileNotFoundError:
+            raise StoreError(f"{self.name}: there is no database; the daemon makes it when it first starts") from None
+        except PermissionError:
+            pass
+        if not os.access(self._path, os.R_OK):
+            raise StoreError(f"{self.name}: Permission denied; members of the daemon's group may read it")
 
+        def connect() -> sqlite3.Connection:
+            # Without its side files, which a reader may not create, a WAL database only opens as immutable.
+            mode = "mode=ro" if self._beside("-wal").exists() else "immutable=1"
+            return sqlite3.connect(f"{self._path.as_uri()}?{mode}", BUSY_SECONDS, isolation_level=None, uri=True)
 
-def reading_engine(path: Path) -> Engine:
-    try:
-        path.stat()
-    except FileNotFoundError:
-        raise RunError(f"{path}: there is no database; the daemon makes it when it first starts") from None
-    except OSError as error:
-        raise RunError(f"{path}: {error.strerror}; members of the daemon's group may read it") from None
-    if not os.access(path, os.R_OK):
-        raise RunError(f"{path}: Permission denied; members of the daemon's group may read it")
+        return _engine(connect, NullPool, "BEGIN")
 
-    def connect() -> sqlite3.Connection:
-        # Without its side files, which a reader may not create, a WAL database only opens as immutable.
-        mode = "mode=ro" if _beside(path, "-wal").exists() else "immutable=1"
-        return sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", BUSY_SECONDS, isolation_level=None, uri=True)
+    def annotating_engine(self) -> Engine:
+        """Only the daemon checkpoints: before SQLite 3.51.3, two connections that do so at once can do damage."""
+        if not (os.access(self._path, os.W_OK) and os.access(self._path.parent, os.W_OK)):
+            raise StoreError(f"{self.name}: this user may not write to it; try sudo")
+        return self._writing_engine("wal_autocheckpoint = 0")
 
-    return _engine(connect, NullPool, "BEGIN")
+    def daemon_engine(self) -> Engine:
+        return self._writing_engine("journal_mode = WAL", f"journal_size_limit = {WAL_BYTES_KEPT}")
+
+    def _writing_engine(self, *pragmas: str) -> Engine:
+        def connect() -> sqlite3.Connection:
+            connection = sqlite3.connect(self._path, BUSY_SECONDS, isolation_level=None, check_same_thread=False)
+            for pragma in (*pragmas, "synchronous = FULL"):
+                connection.execute(f"PRAGMA {pragma}")
+            return connection
+
+        return _engine(connect, StaticPool, "BEGIN IMMEDIATE")
+
+    def damage(self, connection: Connection) -> str | None:
+        verdict = str(connection.exec_driver_sql("PRAGMA quick_check(1)").scalar())
+        return None if verdict == "ok" else verdict.splitlines()[-1]
+
+    def lock(self, cleanup: ExitStack, on_standby: Callable[[], None] | None) -> None:
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            descriptor = os.open(self._beside(".lock"), os.O_RDONLY | os.O_CREAT, 0o644)
+        except OSError as error:
+            raise StoreError(f"{self.name}: cannot write there: {error.strerror}") from None
+        cleanup.callback(os.close, descriptor)
+        for _ in range(LOCK_TRIES):
+            if _try_lock(descriptor, fcntl.LOCK_EX):
+                return
+            time.sleep(0.05)
+        raise StoreError(f"{self.name}: another netanomd is already running on this database")
+
+    def has_daemon(self, connection: Connection) -> bool:
+        try:
+            with self._beside(".lock").open() as file:
+                return not _try_lock(file.fileno(), fcntl.LOCK_SH)
+        except OSError:
+            return False
+
+    def _beside(self, suffix: str) -> Path:
+        return Path(f"{self._path}{suffix}")
 
 
 def _engine(connect: Callable[[], sqlite3.Connection], pool: type[Pool], begin: str) -> Engine:
@@ -54,43 +94,9 @@ def _engine(connect: Callable[[], sqlite3.Connection], pool: type[Pool], begin: 
     return engine
 
 
-def damage(connection: Connection) -> str | None:
-    verdict = str(connection.exec_driver_sql("PRAGMA quick_check(1)").scalar())
-    return None if verdict == "ok" else verdict.splitlines()[-1]
-
-
-@contextmanager
-def daemon_lock(path: Path) -> Iterator[None]:
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = _beside(path, ".lock").open("a")
-    except OSError as error:
-        raise RunError(f"{path}: cannot write there: {error.strerror}") from None
-    with file:
-        for _ in range(LOCK_TRIES):
-            if _try_lock(file.fileno(), fcntl.LOCK_EX):
-                break
-            time.sleep(0.05)
-        else:
-            raise RunError(f"{path}: another netanomd is already running on this database")
-        yield
-
-
-def daemon_is_running(path: Path) -> bool:
-    try:
-        with _beside(path, ".lock").open() as file:
-            return not _try_lock(file.fileno(), fcntl.LOCK_SH)
-    except OSError:
-        return False
-
-
 def _try_lock(descriptor: int, kind: int) -> bool:
     try:
         fcntl.flock(descriptor, kind | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
     return True
-
-
-def _beside(path: Path, suffix: str) -> Path:
-    return Path(f"{path.resolve()}{suffix}")

@@ -3,14 +3,17 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+from netanomd.alerts.notices import NETWORK
+from netanomd.errors import StoreError
+from netanomd.formats.text import some_of
 from netanomd.formats.times import format_time
 from netanomd.formats.units import DAY
 from netanomd.health import Health
 from netanomd.store import alerts, facts, outbox
-from netanomd.store.database import Database, StoreError
-from netanomd.store.sqlite import daemon_is_running
+from netanomd.store.database import Database
 
 OVERDUE_INTERVALS = 3
+LATE_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -18,7 +21,8 @@ class Status:
     now: int
     running: bool
     health: Health
-    open_alerts: int
+    open_alerts: dict[str, int]  # by severity
+    alerts_ever: int
     recent_alerts: int  # in the last day
     backlog: dict[str, tuple[int, int]]  # by receiver: messages that wait, and since when
 
@@ -31,9 +35,35 @@ class Status:
     def learning_seconds(self) -> int:
         return self.health.polls_to_learn * self.health.interval
 
+    @property
+    def state(self) -> str:
+        """Of netanomd itself, not of the network's traffic: "ok", "warning" or "critical"."""
+        return next((level for level, _ in self.problems()), "ok")
+
+    def problems(self) -> list[tuple[str, str]]:
+        """The worst first."""
+        health = self.health
+        if not self.running:
+            return [("critical", "the daemon is not running")]
+        late = [
+            name for name, (_, oldest) in self.backlog.items() if self.now - oldest > health.interval + LATE_SECONDS
+        ]
+        checks = [
+            ("critical", self.overdue, "polls are overdue"),
+            ("critical", NETWORK in health.notices, "most of the network is unobserved"),
+            ("warning", health.unreachable, f"no reply from {some_of(health.unreachable)}"),
+            ("warning", late, f"messages are waiting for {some_of(late)}"),
+            ("warning", health.topology_error, "the topology cannot be read from the IGP"),
+            ("warning", health.misfits, "the counters do not fit the topology"),
+            ("warning", health.reload_error, "the last reload failed"),
+        ]
+        return [(level, text) for level, failed, text in checks if failed]
+
     def to_json(self) -> dict[str, Any]:
         health = self.health
         return {
+            "state": self.state,
+            "problems": [text for _, text in self.problems()],
             "running": self.running,
             "overdue": self.overdue,
             "learning": health.polls_to_learn > 0,
@@ -43,7 +73,7 @@ class Status:
             "last_poll": health.last_poll and format_time(health.last_poll),
             "topology_changed": health.topology_changed and format_time(health.topology_changed),
             "troubles": [asdict(trouble) | {"since": format_time(trouble.since)} for trouble in health.troubles],
-            "open_alerts": self.open_alerts,
+            "open_alerts": sum(self.open_alerts.values()),
             "recent_alerts": self.recent_alerts,
             "outbox": {receiver: count for receiver, (count, _) in self.backlog.items()},
         }
@@ -52,6 +82,7 @@ class Status:
 def read_status(database: Database, now: int) -> Status:
     with database.transaction() as connection:
         if not (health := facts.load_health(connection)):
-            raise StoreError(f"{database.path}: no daemon has reported here yet")
-        counts = [alerts.count(connection, f) for f in (alerts.Filter(state="open"), alerts.Filter(since=now - DAY))]
-        return Status(now, daemon_is_running(database.path), health, counts[0], counts[1], outbox.backlog(connection))
+            raise StoreError(f"{database.name}: no daemon has reported here yet")
+        counts = alerts.open_by_severity(connection), alerts.next_id(connection) - 1
+        recent = alerts.count(connection, alerts.Filter(since=now - DAY))
+        return Status(now, database.has_daemon(connection), health, *counts, recent, outbox.backlog(connection))

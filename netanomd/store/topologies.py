@@ -12,6 +12,11 @@ from netanomd.topology.graph import Link, Topology
 
 def save(connection: Connection, topology: Topology) -> None:
     facts.put(connection, "topology", [asdict(link) for link in topology.links])
+    facts.put(connection, "topology_revision", revision(connection) + 1)
+
+
+def revision(connection: Connection) -> int:
+    return int(facts.get(connection, "topology_revision", 0))
 
 
 def load(connection: Connection) -> Topology | None:

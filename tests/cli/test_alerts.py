@@ -29,7 +29,8 @@ def save(database, number, kind, hours_ago, ends, **fields):
 
 @pytest.fixture
 def database(tmp_path):
-    with closing(Database.for_writing(tmp_path / "netanomd.db")) as database:
+    with closing(Database.for_daemon(tmp_path / "netanomd.db")) as database:
+        database.path = tmp_path / "netanomd.db"
         save(database, 1, Kind.FLOW, 72, "AB", resolution=Resolution.ENDED)
         save(database, 2, Kind.FAN_IN, 48, "CB", severity=Severity.CRITICAL)
         save(database, 3, Kind.FLOW, 1, (HOSTILE, "A"), resolution=Resolution.ENDED)

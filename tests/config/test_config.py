@@ -57,7 +57,7 @@ def test_a_config_saved_on_windows_is_the_same(tmp_path, encoding):
 def test_relative_paths_start_at_the_config_file(tmp_path, monkeypatch):
     monkeypatch.chdir("/")
     loaded = load_site(config(tmp_path)).config
-    assert (loaded.store.path, loaded.routers[1].address) == (tmp_path / "netanomd.db", ("2001:db8::1", 1161))
+    assert (loaded.store.location, loaded.routers[1].address) == (tmp_path / "netanomd.db", ("2001:db8::1", 1161))
 
 
 @pytest.mark.parametrize("secret", ["hunter2", {"file": "snmp"}, {"credential": "snmp"}])

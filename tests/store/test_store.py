@@ -6,20 +6,32 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
-from netanomd.alerts.records import Alert, AlertFlow, Change, Kind, Resolution
+from netanomd.alerts.messages import Message
+from netanomd.alerts.records import Ack, Alert, AlertFlow, Change, Kind, Resolution, Severity
+from netanomd.alerts.silences import Silence
 from netanomd.config.outputs import StoreSettings
 from netanomd.daemon.ledger import Entry, Ledger
+from netanomd.errors import StoreError
 from netanomd.health import Health
 from netanomd.polls import Poll
-from netanomd.store import alerts, checkpoints, polls, schema
-from netanomd.store.database import Database, StoreError
+from netanomd.store import alerts, annotations, checkpoints, evidence, outbox, polls, schema
+from netanomd.store.database import Database
 
 LAYOUT = polls.Layout(300, ("A>B", "B>A"))
 
 
-@pytest.fixture
-def database(tmp_path):
-    with closing(Database.for_writing(tmp_path / "odd ?#% name.db")) as database:
+sqlite_only = pytest.mark.parametrize("database", ["sqlite"], indirect=True)
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def database(tmp_path, request):
+    path = (
+        tmp_path / "odd ?#% name.db"
+        if request.param == "sqlite"
+        else request.getfixturevalue("postgres").new_database()
+    )
+    with closing(Database.for_daemon(path)) as database:
+        database.path = path
         yield database
 
 
@@ -59,7 +71,7 @@ def test_polls_and_counters_come_back_exactly_by_the_names_of_their_rows(databas
         Entry(LAYOUT, poll(300, 1.5e9, np.nan), [2**64 - 1, None]),
         Entry(later, poll(600), [0, 2**63]),
     )
-    reader = Database.for_reading(database.path)
+    reader = Database.for_user(database.path)
     with reader.transaction() as connection:
         rows = polls.row_names(connection)
     assert rows == ["C>A", "A>B", "B>A"]
@@ -67,6 +79,7 @@ def test_polls_and_counters_come_back_exactly_by_the_names_of_their_rows(databas
     assert list(polls.read_counters(reader, rows)) == [(300, [None, 2**64 - 1, None]), (600, [0, 2**63, None])]
 
 
+@sqlite_only
 @pytest.mark.parametrize("links", [4, 30, 260, 410, 510, 820, 18_000])
 def test_a_poll_takes_at_most_24_bytes_a_link(database, links):
     count, random = max(200_000 // (links + 50), 20), np.random.default_rng(0)
@@ -88,11 +101,11 @@ def test_a_poll_takes_at_most_24_bytes_a_link(database, links):
 def test_a_poll_and_its_alerts_commit_together_and_wait_while_they_cannot(database):
     ledger = Ledger(database)
     with database.transaction() as connection:
-        connection.exec_driver_sql("CREATE TRIGGER no BEFORE INSERT ON alerts BEGIN SELECT raise(FAIL, 'no'); END")
+        connection.exec_driver_sql("ALTER TABLE alert_flows RENAME TO away")
     assert not commit(ledger, Entry(LAYOUT, poll(300), None, [change(1, 300)]))
     assert stored(database) == ([], [])
     with database.transaction() as connection:
-        connection.exec_driver_sql("DROP TRIGGER no")
+        connection.exec_driver_sql("ALTER TABLE away RENAME TO alert_flows")
     assert commit(ledger, Entry(LAYOUT, poll(600), None))
     assert stored(database) == ([300, 600], [1])
 
@@ -105,6 +118,51 @@ def test_retention_drops_what_is_old_but_no_open_alert_and_reuses_no_id(database
     assert [time for time, _ in polls.read_counters(database, LAYOUT.rows)] == [900]
     with database.transaction() as connection:
         assert alerts.next_id(connection) == 3
+
+
+def test_alerts_are_found_by_each_filter_with_their_acks(database):
+    commit(
+        Ledger(database), Entry(LAYOUT, poll(300), None, [change(1, 300), change(2, 900, resolution=Resolution.ENDED)])
+    )
+    with database.transaction() as connection:
+        alerts.acknowledge(connection, 2, Ack(1000, "noc", "it's 100% a 'backup'"))
+        wanted = alerts.Filter(600, 1000, ["A"], [("A", "B")], ["flow"], "resolved", Severity.INFO)
+        [alert] = alerts.find(connection, wanted, newest=5)
+        assert (alert.id, alert.acks[0].comment) == (2, "it's 100% a 'backup'")
+        assert alerts.count(connection, alerts.Filter(flows=[("B", "A")])) == 0
+
+
+def test_evidence_outlives_the_polls(database):
+    ledger, alert = Ledger(database), change(1, 900)
+    alert.alert.flows[0].path = ["A>B"]
+    for time, rate, changes in ((300, 1, []), (600, np.nan, []), (900, 9, [alert]), (1200, 8, [alert])):
+        commit(ledger, Entry(LAYOUT, poll(time, rate, 2), None, changes, expected=np.array([1.0, 2.0])))
+    commit(ledger, now=10**6, retention=StoreSettings(keep_polls="1h"))
+    assert stored(database) == ([], [1])
+    with database.transaction() as connection:
+        assert evidence.of_alert(connection, alert.alert) == [
+            evidence.Series("A>B", [300, 600, 900, 1200], [1, None, 9, 8], [1] * 4)
+        ]
+
+
+def test_silences_and_messages_come_back_in_order(database):
+    with database.transaction() as connection:
+        first, second = (annotations.add_silence(connection, Silence(0, "all", "", 1, 99, 1, "noc", "")) for _ in "ab")
+        assert annotations.expire(connection, first.id, 50, "boss")
+        assert annotations.find_silences(connection, 60) == [second]
+        for time in (2, 1):
+            outbox.add(connection, "x", Message.about(change(time, time).alert, "opened", time))
+        assert [message.time for message in outbox.waiting(connection, "x", 9).values()] == [2, 1]
+
+
+def test_only_one_daemon_has_the_database(database):
+    reader = Database.for_user(database.path)
+    with pytest.raises(StoreError, match="another netanomd is already running"):
+        Database.for_daemon(database.path)
+    with reader.transaction() as connection:
+        assert reader.has_daemon(connection)
+    database.close()
+    Database.for_daemon(database.path).close()
 
 
 def test_a_checkpoint_holds_no_pickle_and_damage_shows(database):
@@ -131,6 +189,7 @@ def scribble(path):
     path.write_bytes(data[:-20_000] + b"\xff" * 20_000)
 
 
+@sqlite_only
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
@@ -146,6 +205,6 @@ def test_a_database_that_is_damaged_newer_or_not_ours_is_refused_and_left_alone(
     spoil(database.path)
     before = database.path.read_bytes()
     with pytest.raises(StoreError, match=cause):
-        Database.for_writing(database.path)
+        Database.for_daemon(database.path)
     assert database.path.read_bytes() == before
-    assert list(database.path.parent.iterdir()) == [database.path]
+    assert {path.suffix for path in database.path.parent.iterdir()} == {".db", ".lock"}

@@ -13,11 +13,11 @@ class Watcher:
         self.path = folder / "netanomd.db"
 
     def health(self):
-        with suppress(RunError), Database.for_reading(self.path).transaction() as connection:
+        with suppress(RunError), Database.for_user(self.path).transaction() as connection:
             return facts.load_health(connection)
 
     def alerts(self):
-        with Database.for_reading(self.path).transaction() as connection:
+        with Database.for_user(self.path).transaction() as connection:
             return list(alerts.find(connection, alerts.Filter()))
 
     def wait_until(self, condition, what="the daemon"):

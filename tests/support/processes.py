@@ -5,7 +5,8 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 
 from tests.support import needs
 
@@ -42,6 +43,14 @@ def free_port(kind=socket.SOCK_DGRAM):
 def accepts(port):
     with socket.socket() as sock:
         return sock.connect_ex(("127.0.0.1", port)) == 0
+
+
+def fetch(port, path, method="GET", **headers):
+    """The status and the text."""
+    with closing(HTTPConnection("127.0.0.1", port, timeout=PATIENCE)) as connection:
+        connection.request(method, path, headers=headers)
+        reply = connection.getresponse()
+        return reply.status, reply.read().decode()
 
 
 @contextmanager

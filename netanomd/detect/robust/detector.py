@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csc_array
 
-from netanomd.detect.findings import Layout, LinkLoss, Verdict
+from netanomd.detect.findings import Layout, LinkLoss, Maintenance, Verdict
 from netanomd.detect.robust import creep
 from netanomd.detect.robust.diagnosis import Diagnosis, diagnose
 from netanomd.detect.robust.episodes import Episodes
@@ -62,7 +62,8 @@ class RobustDetector(Learner):
             renumbering = {**renumbering, "N": self.normal.causes.renumbered(renumbering, *old_sizes)}
         super().restore(state, renumbering, prefix)
 
-    def step(self, rates: Floats, time: int) -> Verdict:
+    def step(self, rates: Floats, time: int, maintenance: Maintenance | None = None) -> Verdict:
+        self.normal.spare(maintenance)
         learning = self.polls_to_learn > 0
         if (losses := self.losses.follow_blackout(rates, self.normal, LEAST_LOSS * self._least)) is not None:
             verdict = self._step_in_blackout(losses, time)
@@ -89,7 +90,7 @@ class RobustDetector(Learner):
     def _step_in_blackout(self, losses: list[LinkLoss], time: int) -> Verdict:
         normal = self.normal
         normal.weigh(np.full(normal.causes.rows, np.nan), time, self.episodes.held)
-        accepted = frozenset(np.flatnonzero(self.losses.overdue).tolist())
+        accepted = frozenset(np.flatnonzero(self.losses.overdue(normal.spared_rows)).tolist())
         if accepted:
             self._learn_anew()
         return Verdict([], losses, expected=normal.level.loads, typical_load=normal.unit, accepted_links=accepted)
@@ -124,7 +125,7 @@ class RobustDetector(Learner):
         return diagnose(evidence, prior, busy, volumes, self.losses.chances)
 
     def _lose_track(self, rates: Floats) -> None:
-        self.lost_polls += 1
+        self.lost_polls += not self.normal.spared.any()
         if self.lost_polls >= LOST_POLLS:
             self.lost_polls = 0
             self.normal.start_again(rates)
@@ -133,20 +134,20 @@ class RobustDetector(Learner):
     def _conclude(self, diagnosis: Diagnosis, verdict: Verdict, rates: Floats, time: int) -> Verdict:
         normal, least, outage = self.normal, self._least, bool(diagnosis.outages)
         self.lost_polls = 0
-        news = self.episodes.follow(diagnosis, least, partial(self.creep.was_raised, normal, time))
+        news = self.episodes.follow(diagnosis, least, normal.spared, partial(self.creep.was_raised, normal, time))
         normal.learn_around(diagnosis.evidence, diagnosis.explanation, [a.cause for a in news.anomalies], outage)
         for cause, size in news.absorbed.items():
             normal.absorb(cause, size)
         for cause, size in news.accepted.items():
             normal.accept(cause, size)
-        if (overdue := self.losses.overdue).any():
+        if (overdue := self.losses.overdue(normal.spared_rows)).any():
             self.losses.accept(overdue, normal.level.loads)
             normal.start_again(rates)
         flows = normal.causes.flows
         chances = np.maximum(diagnosis.chances, self.episodes.chances)[:flows]
         return replace(
             verdict,
-            flows=self.gate.admit(news.anomalies, time, least),
+            flows=self.gate.admit(news.anomalies, time, least, normal.spared),
             scores=np.minimum(chances + diagnosis.outage_scores, 1),
             accepted_flows=frozenset(cause for cause in news.accepted if cause < flows),
             accepted_links=frozenset(np.flatnonzero(overdue).tolist()),

@@ -68,8 +68,10 @@ class Episodes(Learner):
     def end(self, causes: list[int] | slice) -> None:
         self.chances[causes] = self.polls[causes] = self.held[causes] = 0
 
-    def follow(self, diagnosis: Diagnosis, least: float, was_raised: Callable[[int, float], bool]) -> Developments:
-        """`was_raised` says whether a flow had stood about that much above its usual level."""
+    def follow(
+        self, diagnosis: Diagnosis, least: float, spared: Mask, was_raised: Callable[[int, float], bool]
+    ) -> Developments:
+        """`spared` causes are under maintenance. `was_raised` says if a flow had stood about that much too high."""
         explanation, developments = diagnosis.explanation, Developments()
         blind = (diagnosis.evidence.precision * self.sizes**2 < 4) & (self.chances > 0.01)
         blind[explanation.chosen] = False
@@ -99,9 +101,10 @@ class Episodes(Learner):
             else:
                 self.held[cause] = before + SMOOTHING * (size - before) if before else size
                 developments.anomalies.append(anomaly)
-                if anomaly.polls >= self._accept_polls:
+                if anomaly.polls >= self._accept_polls and not spared[cause]:
                     self.accepted[cause] = developments.accepted[cause] = size
         self.end([*developments.absorbed, *developments.accepted])
+        self.polls[spared] = np.minimum(self.polls[spared], ABSORB_AFTER)  # time under maintenance does not count
         self.creeping &= self.held != 0
         return developments
 

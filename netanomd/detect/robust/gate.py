@@ -5,7 +5,7 @@ import numpy as np
 from netanomd.detect.findings import FlowFinding, LinkLoss
 from netanomd.detect.robust.episodes import Anomaly
 from netanomd.detect.robust.routine import Routine
-from netanomd.detect.state import Learner
+from netanomd.detect.state import Learner, Mask
 
 DOUBT_POWER = 0.6  # the least size is divided by the confidence to this power: a guess must be large to be news
 DROP_COST = 2.0  # and a drop this many times as large as a rise: most apparent drops are a burst's aftermath
@@ -20,11 +20,13 @@ class Gate(Learner):
         self.reported_at = np.zeros(flows)
         self._interval, self._min_size = interval, min_size or 0
 
-    def admit(self, anomalies: list[Anomaly], time: int, least: float) -> list[FlowFinding]:
+    def admit(self, anomalies: list[Anomaly], time: int, least: float, spared: Mask) -> list[FlowFinding]:
         flows = [anomaly for anomaly in anomalies if anomaly.cause < len(self.reported_at)]
-        for anomaly in flows:
+        for anomaly in (anomaly for anomaly in flows if not spared[anomaly.cause]):
             self.routine.note(anomaly.cause, time, anomaly.size, anomaly.goes_on)
-        passed = {a.cause: a for a in flows if self._is_open(a, time) or self._is_news(a, time, least)}
+        large = (a for a in flows if self._is_large(a, least))
+        passed = {a.cause: a for a in large if spared[a.cause] or not self.routine.is_scheduled(a.cause, time, a.size)}
+        passed |= {a.cause: a for a in flows if self._is_open(a, time)}
         young = {flow for flow, anomaly in passed.items() if anomaly.polls <= FAN_POLLS}
         joining = (a for a in flows if a.polls <= FAN_POLLS and a.size >= self._min_size)
         passed |= {a.cause: a for a in joining if young.intersection(a.fellows)}
@@ -37,7 +39,6 @@ class Gate(Learner):
     def _is_open(self, anomaly: Anomaly, time: int) -> bool:
         return anomaly.goes_on and bool(time - self.reported_at[anomaly.cause] <= anomaly.polls * self._interval)
 
-    def _is_news(self, anomaly: Anomaly, time: int, least: float) -> bool:
+    def _is_large(self, anomaly: Anomaly, least: float) -> bool:
         needed = least / max(anomaly.confidence, 1e-6) ** DOUBT_POWER * (DROP_COST if anomaly.size < 0 else 1)
-        large = abs(anomaly.size) >= max(needed, self._min_size)
-        return large and not self.routine.is_scheduled(anomaly.cause, time, anomaly.size)
+        return bool(abs(anomaly.size) >= max(needed, self._min_size))

@@ -20,8 +20,9 @@ class Losses(Learner):
         self.accepted = np.full(rows, np.inf)  # the load that it had, once its loss is accepted as normal
         self._accept_polls = accept_polls
 
-    @property
-    def overdue(self) -> Mask:
+    def overdue(self, spared: Mask) -> Mask:
+        """Losses that have lasted long enough to be accepted. Time under maintenance does not count."""
+        self.polls[spared] = 0
         return self.polls >= self._accept_polls
 
     def follow(self, diagnosis: Diagnosis) -> list[LinkLoss]:

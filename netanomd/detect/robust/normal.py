@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csc_array
 
-from netanomd.detect.findings import Layout
+from netanomd.detect.findings import Layout, Maintenance
 from netanomd.detect.robust.baseline import Baseline
 from netanomd.detect.robust.causes import Causes
 from netanomd.detect.robust.detours import Detours
@@ -36,6 +36,15 @@ class Normal(Learner):
         self.unit = 0.0  # a typical link load, in bit/s
         self.polls = 0  # that it has learned from
         self._window, self._accept_polls = window, accept_polls
+        self.spare(None)
+
+    def spare(self, maintenance: Maintenance | None) -> None:
+        """Sets the rows and causes that leave no lasting trace at this poll."""
+        causes = self.causes
+        self.spared_rows, self.spared = np.zeros(causes.rows, dtype=bool), np.zeros(causes.count, dtype=bool)
+        if maintenance:
+            self.spared_rows = maintenance.rows
+            self.spared[: causes.flows], self.spared[causes.traffic :] = maintenance.flows, np.tile(maintenance.rows, 2)
 
     @property
     def settling(self) -> bool:
@@ -77,7 +86,7 @@ class Normal(Learner):
             self._start(new, rates - self.causes.matrix @ held)
         if not self.unit:
             return None
-        if (settled := self.detours.age(self.known, self._accept_polls)).any():
+        if (settled := self.detours.age(self.known & ~self.spared_rows, self._accept_polls)).any():
             self.baseline.forget(settled)
         change, anchor = self.baseline.forecast(time, self.level.loads, self.known & ~self.detours.active)
         self.volumes.fit(self.causes, self.level.loads, self.known, rounds=int(observed.any()))
@@ -127,10 +136,12 @@ class Normal(Learner):
             self.volumes.fit_afresh(self.causes, self.level.loads, self.known)
 
     def _learn(self, evidence: Evidence, surprise: Floats, informed: Floats, trust_samples: bool = True) -> None:
-        cleaned = np.where(evidence.observed & trust_samples, self.level.loads + evidence.residual, np.nan)
+        cleaned = np.where(
+            evidence.observed & ~self.spared_rows & trust_samples, self.level.loads + evidence.residual, np.nan
+        )
         self.level.correct(evidence)
-        self.level.learn_noise(surprise, informed)
+        self.level.learn_noise(surprise, informed if self.settling else informed * ~self.spared)
         self.polls += 1
         memory = 1 if self.settling else min(self.polls, UNIT_MEMORY_WINDOWS * self._window)
         self.unit += (self.mean_load - self.unit) / memory
-        self.baseline.learn(cleaned, np.where(self.detours.active, np.nan, self.loads), self.unit)
+        self.baseline.learn(cleaned, np.where(self.detours.active | self.spared_rows, np.nan, self.loads), self.unit)

@@ -56,3 +56,24 @@ def upgrade() -> None:
     op.create_index("topology_changes_by_time", "topology_changes", ["time"])
     op.create_table("facts", *_keys(text, "name"), *_columns(json, "value"))
     op.create_table("checkpoints", *_keys(Int64, "time"), *_columns(blob, "arrays"))
+    op.create_table("expectations", *_keys(Int64, "time"), *_columns(blob, "loads"))
+    op.create_table(
+        "evidence",
+        *(*_keys(Int64, "alert_id"), *_keys(text, "link"), *_keys(Int64, "time")),
+        *(sa.Column(name, sa.Float()) for name in ("measured", "expected")),
+        sqlite_with_rowid=False,
+    )
+    op.create_table(
+        "acks",
+        sa.Column("id", Int64, primary_key=True),
+        *_columns(Int64, "alert_id", "time"),
+        *_columns(text, "user", "comment"),
+    )
+    op.create_index("acks_by_alert", "acks", ["alert_id"])
+    op.create_table(
+        "silences",
+        sa.Column("id", Int64, primary_key=True),
+        *_columns(Int64, "start", "end", "created"),
+        *_columns(text, "scope", "subject", "user", "comment"),
+        sa.Column("expired_by", text),
+    )

@@ -4,8 +4,6 @@ import asyncio
 import threading
 import time
 
-import pytest
-
 from netanomd.simulate.agent import SimulatedAgent
 from netanomd.simulate.backbone import LiveTraffic, Surge
 from netanomd.topology.network import Network
@@ -44,13 +42,8 @@ class Stage(Watcher):
         assert self.daemon.wait() == 0
         assert "Traceback" not in self.log.read_text()
 
-    def begin_surge(self):
-        self.traffic.surges.append(Surge("A", "D", 20e9, int(time.time()) + 1, 10**6))
+    def begin_surge(self, flow="AD"):
+        self.traffic.surges.append(Surge(*flow, 20e9, int(time.time()) + 1, 10**6))
 
     def end_surge(self):
         self.traffic.surges = []
-
-
-@pytest.fixture
-def stage(tmp_path, cleanup):
-    return Stage(tmp_path, cleanup)

@@ -1,0 +1,24 @@
+import time
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from netanomd.cli import options
+
+
+@click.command("ack")
+@options.alert_id
+@options.comment
+@options.database
+def command(alert_id: int, comment: str, config_file: Path, database_file: Path | None) -> None:
+    """Record that you have seen an alert, and what you make of it."""
+    from netanomd.alerts.records import Ack
+    from netanomd.store import alerts
+
+    with (
+        closing(options.open_database(config_file, database_file, annotate=True)) as database,
+        database.transaction() as connection,
+    ):
+        alerts.acknowledge(connection, alert_id, Ack(int(time.time()), options.user(), comment))
+    click.echo(f"Alert {alert_id} is acknowledged.")

@@ -1,0 +1,114 @@
+import time
+from contextlib import closing
+from datetime import tzinfo
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from netanomd.cli import options
+from netanomd.cli.output import note, progress, warn
+from netanomd.errors import InputError, RunError
+from netanomd.formats.text import counted, some_of
+from netanomd.formats.units import DAY, format_duration
+
+if TYPE_CHECKING:
+    from netanomd.polls import Poll
+    from netanomd.site import Site
+
+DEFAULT_SPAN = 8 * DAY
+MOST_SAMPLES = 200_000_000
+
+
+@click.command("import")
+@options.config
+@click.option("--rates", "rates_file", type=options.FILE, help="A rates file.")
+@click.option("--rrd", "map_file", type=options.FILE, help="A CSV file of router, interface and RRD file.")
+@click.option("--prometheus", "url", metavar="URL", is_flag=False, flag_value="", help="Alone, the config's server.")
+@options.span
+@options.timezone
+@options.output
+def command(
+    config_file: Path,
+    rates_file: Path | None,
+    map_file: Path | None,
+    url: str | None,
+    since: int | None,
+    until: int | None,
+    timezone: tzinfo | None,
+    output: str,
+) -> None:
+    """Load history, train the model on it, and list what it would have found.
+
+    No one is notified. Stop the daemon first. From RRD files and Prometheus, the default is the last eight days.
+    """
+    from netanomd.cli.alert_output import AlertWriter
+    from netanomd.cli.sites import known_site, present_site
+    from netanomd.collect.rrd import read_rrds
+    from netanomd.daemon.backfill import backfill
+    from netanomd.site import load_setup
+    from netanomd.store.database import Database
+
+    if [rates_file, map_file, url].count(None) != 2:
+        raise click.UsageError("give one of --rates, --rrd and --prometheus")
+    options.check_span(since, until)
+    setup = load_setup(config_file)
+    site, interval = known_site(setup) or present_site(setup), setup.config.interval
+    last = int(min(until or time.time(), time.time())) // interval * interval
+    first = -(-(since or (0 if rates_file else last - DEFAULT_SPAN)) // interval) * interval
+    if not rates_file and not 0 <= (last - first) // interval * len(site.network.rows) <= MOST_SAMPLES:
+        raise InputError(f"the span must hold from one poll to {MOST_SAMPLES:,} samples; change --since")
+    if rates_file:
+        history = _from_rates(rates_file, site, timezone)
+    else:
+        history = (
+            read_rrds(map_file, site.plan, interval, first, last)
+            if map_file
+            else _from_prometheus(url, site, first, last)
+        )
+    if not (history := [poll for poll in history if first <= poll.time <= last and poll.observed.any()]):
+        raise InputError("there is no sample of this network in that span, or none in the past")
+    with closing(Database.for_daemon(site.config.store.location)) as database:
+        result = backfill(database, site, history, lambda polls: progress(polls, "Learning"))
+    AlertWriter(output).write(result.alerts)
+    state = f"has {counted(result.polls_to_learn, 'more poll')} to learn from" if result.polls_to_learn else "is ready"
+    note(
+        f"Added {result.added:,} of {counted(len(history), 'poll')}, and found {counted(len(result.alerts), 'alert')}."
+    )
+    note(f"The detector {state}.")
+
+
+def _from_rates(path: Path, site: "Site", zone: tzinfo | None) -> list["Poll"]:
+    from netanomd.collect.history import on_grid
+    from netanomd.collect.rates_file import read_rates
+    from netanomd.polls import places_of
+
+    history, interval = read_rates(path, site.network, zone), site.config.interval
+    if interval % history.interval:
+        steps = f"steps of {format_duration(history.interval)} do not make up the config's {format_duration(interval)}"
+        raise InputError(f"{path}: its {steps}")
+    if unused := sorted(set(history.network.rows) - set(site.network.rows)):
+        warn(f"left out, since the config polls no such interfaces: {some_of(unused)}")
+    if absent := history.links_without_column:
+        warn(f"{path} has no column for {counted(len(absent), 'link')}: {some_of(absent)}")
+    places = places_of(site.network.rows, history.network.rows)
+    return on_grid([poll.reordered(places) for poll in history.polls], history.interval, interval)
+
+
+def _from_prometheus(url: str | None, site: "Site", first: int, last: int) -> list["Poll"]:
+    from dataclasses import replace
+
+    from netanomd.collect.prometheus import PrometheusHistory
+    from netanomd.config.receivers import PrometheusSettings
+    from netanomd.http import HttpError
+
+    settings = site.config.prometheus
+    if url:
+        given = options.validated(PrometheusSettings, {"url": url}, url="prometheus")
+        settings = settings.model_copy(update={"url": given.url, "token": None}) if settings else given
+    if not settings:
+        raise click.UsageError("--prometheus needs a URL, since the config has no [prometheus] section")
+    try:
+        return list(PrometheusHistory(replace(site.config, prometheus=settings), site.plan).read(first, last))
+    except HttpError as error:
+        raise RunError(f"cannot ask Prometheus: {error}") from None

@@ -1,0 +1,72 @@
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from netanomd.cli import options
+from netanomd.cli.output import write_csv, write_json
+from netanomd.formats.text import printable
+from netanomd.formats.units import format_bytes, format_duration, format_rate
+
+if TYPE_CHECKING:
+    from netanomd.alerts.records import Alert
+
+
+@click.command("show")
+@options.alert_id
+@options.database
+@options.output
+def command(alert_id: int, config_file: Path, database_file: Path | None, output: str) -> None:
+    """Show why an alert fired: its flows, rivals and path, and measured against expected load."""
+    from netanomd.cli.chart import LEGEND, chart
+    from netanomd.formats.times import format_time
+    from netanomd.store import alerts, evidence
+
+    with options.open_database(config_file, database_file).transaction() as connection:
+        alert = alerts.get(connection, alert_id)
+        charts = evidence.of_alert(connection, alert)
+    if output == "json":
+        write_json([alert.to_json() | {"evidence": [asdict(series) for series in charts]}])
+    elif output == "csv":
+        write_csv([["link", "time", "measured_bps", "expected_bps"]])
+        for s in charts:
+            write_csv([s.link, format_time(t), *rest] for t, *rest in zip(s.times, s.measured, s.expected, strict=True))
+    else:
+        for label, text in _lines(alert):
+            click.echo(f"{label:<10}{printable(text)}")
+        for series in charts:
+            click.echo(
+                "\n".join(
+                    ["", click.style(printable(series.link), bold=True), *chart(series, alert.start, alert.last_seen)]
+                )
+            )
+        if charts:
+            click.echo(f"\n{LEGEND}")
+
+
+def _lines(alert: "Alert") -> Iterator[tuple[str, str]]:
+    from netanomd.alerts.messages import summary_of
+    from netanomd.formats.times import format_local_time
+
+    yield f"Alert {alert.id} ", summary_of(alert)
+    yield "State", f"{alert.state}, {alert.severity}, {alert.kind}{_sure(alert.confidence)}"
+    yield "When", f"from {format_local_time(alert.start)} for {format_duration(alert.duration)}"
+    if alert.silence:
+        yield "Silenced", f"by silence {alert.silence}"
+    for ack in alert.acks:
+        yield "Acked", f"by {ack.user} at {format_local_time(ack.time)}{': ' * bool(ack.comment)}{ack.comment}"
+    for link in alert.links:
+        yield "Link", link
+    for flow in alert.flows:
+        peak, excess = format_rate(flow.peak_bps, signed=True), format_bytes(flow.excess_bytes, signed=True)
+        yield "Flow", f"{'>'.join(flow.ends)}: {peak} at its peak, {excess} in all{_sure(flow.confidence)}"
+        if not alert.links:
+            yield "  path", "  ".join(flow.path)
+        for rival in flow.rivals:
+            yield "  or", f"{rival.source}>{rival.destination}, {rival.probability:.0%}"
+
+
+def _sure(confidence: float | None) -> str:
+    return "" if confidence is None else f", {confidence:.0%} sure"

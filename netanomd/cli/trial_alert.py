@@ -1,0 +1,38 @@
+import time
+from pathlib import Path
+
+import click
+
+from netanomd.cli import options
+from netanomd.cli.output import write_records
+from netanomd.errors import RunError
+
+
+@click.command("test-alert")
+@options.config
+@click.option("--severity", type=options.SEVERITY, default="critical", show_default=True)
+@options.output
+def command(config_file: Path, severity: str, output: str) -> None:
+    """Send a test alert to every receiver now, and say how each took it.
+
+    Alertmanager lets it expire after four polls.
+    """
+    from netanomd.alerts.messages import Message
+    from netanomd.alerts.records import Severity
+    from netanomd.notify import receivers_of
+    from netanomd.site import load_setup
+
+    now, summary = int(time.time()), f"this is a test, sent by {options.user()}"
+    message, results = Message.notice("test", Severity(severity), "test", summary, now, now), []
+    for receiver in receivers_of(load_setup(config_file).config):
+        try:
+            if receiver.wants(message):
+                receiver.send(message)
+            results.append(
+                [receiver.name, *(("ok", "") if receiver.wants(message) else ("skipped", "below its min_severity"))]
+            )
+        except OSError as error:
+            results.append([receiver.name, "failed", str(error)])
+    write_records(output, ["receiver", "result", "detail"], results)
+    if not results or any(result == "failed" for _, result, _ in results):
+        raise RunError("not every receiver took the test alert" if results else "the config has no receiver")

@@ -1,0 +1,45 @@
+"""What the sources that hold rates already, RRD files and Prometheus, have in common."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from netanomd.collect.plan import Plan, Tap
+from netanomd.polls import Poll, Reason
+
+Rates = NDArray[np.float64]  # bit/s for each of some times, NaN where there is none
+
+
+def assemble(
+    plan: Plan, times: Sequence[int], rates: Mapping[Tap, Rates], down: Mapping[tuple[str, str], NDArray[np.bool_]]
+) -> list[Poll]:
+    """From the rates of single counters to the rows of R. `down` is by router and interface."""
+    nothing, never = np.full(len(times), np.nan), np.zeros(len(times), dtype=bool)
+    values, reasons = [], []
+    for ends in plan.links:
+        taps = [tap for tap in ends if tap]
+        first, second, *_ = *(rates.get(tap, nothing) for tap in taps), nothing, nothing
+        is_down = np.any([never, *(down.get(tap[:2], never) for tap in taps)], axis=0)
+        values.append(np.where(is_down, np.nan, np.where(np.isnan(first), second, first)))
+        cases = [is_down, np.isfinite(first), np.isfinite(second)]
+        absent = Reason.MISSING if taps else Reason.NOT_POLLED
+        reasons.append(np.select(cases, [Reason.LINK_DOWN, Reason.MEASURED, Reason.STAND_IN], absent))
+    for parts in plan.sums:
+        values.append(np.sum([rates.get(tap, nothing) for tap in parts], axis=0))
+        reasons.append(np.where(np.isnan(values[-1]), Reason.MISSING, Reason.MEASURED))
+    columns = zip(times, np.array(values, np.float32).T, np.array(reasons, np.uint8).T, strict=True)
+    return [Poll(time, rate.copy(), reason.copy()) for time, rate, reason in columns]
+
+
+def on_grid(polls: Sequence[Poll], step: int, interval: int) -> list[Poll]:
+    """At multiples of the interval, which the step divides. An interval that lacks a step is a gap."""
+    groups: dict[int, list[Poll]] = {}
+    for poll in polls:
+        groups.setdefault(-(-round(poll.time / step) * step // interval) * interval, []).append(poll)
+    merged = []
+    for time, group in groups.items():
+        rates = np.mean([poll.rates for poll in group], axis=0)
+        rates = rates if len(group) >= interval // step else np.full_like(rates, np.nan)
+        merged.append(Poll.from_rates(time, rates, np.any([poll.down for poll in group], axis=0)))
+    return merged

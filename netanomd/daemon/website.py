@@ -1,0 +1,45 @@
+"""Starts, moves and stops the daemon's web server as the config changes."""
+
+from typing import TYPE_CHECKING
+
+import structlog
+
+from netanomd.config.receivers import WebSettings
+from netanomd.errors import RunError
+from netanomd.store.database import Database, Location
+
+if TYPE_CHECKING:
+    from netanomd.web.server import WebServer
+
+log = structlog.get_logger()
+
+
+class Website:
+    def __init__(self, location: Location) -> None:
+        self._location = location
+        self._server: WebServer | None = None
+
+    def configure(self, settings: WebSettings) -> None:
+        """If the new address cannot be had, it raises RunError and the old one stays."""
+        old = self._server.settings if self._server else WebSettings()
+        if self._server and settings.listen == old.listen:
+            self._server.settings = settings
+            return
+        self.close()
+        try:
+            self._start(settings)
+        except RunError:
+            self._start(old)
+            raise
+
+    def close(self) -> None:
+        if self._server:
+            self._server.close()
+            self._server = None
+
+    def _start(self, settings: WebSettings) -> None:
+        if settings.listen:
+            from netanomd.web.server import WebServer  # most daemons never need its libraries
+
+            self._server = WebServer(Database.for_user(self._location), settings)
+            log.info("serving the web page", url=f"http://{settings.listen}/")

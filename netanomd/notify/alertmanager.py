@@ -1,0 +1,53 @@
+"""Alertmanager's v2 API.
+
+Labels are an alert's identity there, so all that can change is an annotation. Severity has to be a label, for routing;
+when it rises, the alert under the old one is ended.
+"""
+
+import json
+import socket
+import time
+from collections.abc import Sequence
+from typing import Any
+
+from netanomd.alerts.messages import Message
+from netanomd.config.receivers import HttpReceiver
+from netanomd.formats.times import format_time
+from netanomd.http import post
+from netanomd.notify.receiver import Receiver
+
+TIMEOUT = 10
+REMIND_SECONDS = 60
+LIFETIME = 4  # in polls or reminders, whichever is longer; its own five minutes would race a five-minute poll
+
+
+class Alertmanager(Receiver):
+    def __init__(self, name: str, settings: HttpReceiver, interval: int) -> None:
+        super().__init__(name, settings.min_severity)
+        self._settings, self._lifetime = settings, LIFETIME * max(interval, REMIND_SECONDS)
+        self._reminded = -float("inf")
+
+    def send(self, message: Message) -> None:
+        alerts = [self._alert(message, message.severity, ended=message.event == "resolved")]
+        if message.earlier_severity:
+            alerts.insert(0, self._alert(message, message.earlier_severity, ended=True))
+        self._post(alerts)
+
+    def remind(self, standing: Sequence[Message]) -> None:
+        if standing and time.monotonic() - self._reminded >= REMIND_SECONDS:
+            self._post([self._alert(message, message.severity, ended=False) for message in standing])
+            self._reminded = time.monotonic()
+
+    def _alert(self, message: Message, severity: str, ended: bool) -> dict[str, Any]:
+        alert = message.alert
+        name = "traffic-anomaly" if alert["kind"] in ("flow", "fan-in", "fan-out") else alert["kind"]
+        labels = {"alertname": name.title().replace("-", ""), "severity": severity}
+        labels |= {"job": "netanomd", "instance": socket.gethostname()}
+        labels |= {"subject": alert["subject"]} if alert["id"] is None else {"alert_id": str(alert["id"])}
+        details = {key: alert[key] for key in ("kind", "subject", "peak_bps", "excess_bytes", "confidence")}
+        annotations = {"summary": message.summary} | {key: str(v) for key, v in details.items() if v is not None}
+        ends = format_time(message.time if ended else max(time.time(), message.time) + self._lifetime)
+        return {"labels": labels, "annotations": annotations, "startsAt": min(alert["start"], ends), "endsAt": ends}
+
+    def _post(self, alerts: list[dict[str, Any]]) -> None:
+        post(self._settings, "/api/v2/alerts", json.dumps(alerts).encode(), "application/json", TIMEOUT)

@@ -1,0 +1,80 @@
+"""Measured against expected load: for every row over the last day, and for an alert's links as long as it is kept."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, select
+
+from netanomd.alerts.records import Alert
+from netanomd.polls import Poll
+from netanomd.store import polls
+from netanomd.store.schema import evidence, expectations
+
+EXPECTATIONS_KEPT = 288  # polls
+POLLS_BEFORE = 24
+MOST_LINKS = 8
+
+
+@dataclass
+class Series:
+    """None where there was no sample, or no expectation."""
+
+    link: str
+    times: list[int] = field(default_factory=list)
+    measured: list[float | None] = field(default_factory=list)
+    expected: list[float | None] = field(default_factory=list)
+
+    def add(self, time: int, measured: float | None, expected: float | None) -> None:
+        self.times.append(time)
+        self.measured.append(_whole(measured))
+        self.expected.append(_whole(expected))
+
+
+def _whole(value: float | None) -> float | None:
+    return round(float(value)) if value is not None and math.isfinite(value) else None
+
+
+def save_expected(connection: Connection, time: int, loads: NDArray[np.float64]) -> None:
+    connection.execute(expectations.insert(), {"time": time, "loads": loads.astype("<f4").tobytes()})
+    newest = select(expectations.c.time).order_by(expectations.c.time.desc())
+    if oldest := connection.scalar(newest.offset(EXPECTATIONS_KEPT).limit(1)):
+        connection.execute(expectations.delete().where(expectations.c.time <= oldest))
+
+
+def recent(connection: Connection, links: Sequence[str], until: int, count: int) -> list[Series]:
+    found = [Series(link) for link in links]
+    for poll, places in polls.newest(connection, links, until, count):
+        loads = connection.scalar(select(expectations.c.loads).where(expectations.c.time == poll.time))
+        for series, rate, place in zip(found, poll.rates.tolist(), places.tolist(), strict=True):
+            series.add(poll.time, rate, np.frombuffer(loads, "<f4")[place] if loads and place >= 0 else None)
+    return found
+
+
+def extend(connection: Connection, alert: Alert, poll: Poll) -> None:
+    """Call it once the poll is saved. A link that is new to the alert also gets the polls before."""
+    kept = select(evidence.c.link, evidence.c.time).where(evidence.c.alert_id == alert.id)
+    known = set(connection.scalars(kept.with_only_columns(evidence.c.link).distinct()))
+    wanted = dict.fromkeys(alert.links + [link for flow in alert.flows[:MOST_LINKS] for link in flow.path])
+    new = [link for link in wanted if link not in known][: MOST_LINKS - len(known)]
+    found = recent(connection, sorted(known), poll.time, 1) + recent(connection, new, poll.time, POLLS_BEFORE + 1)
+    present = set(connection.execute(kept.where(evidence.c.time == poll.time)).tuples())
+    rows = [
+        {"alert_id": alert.id, "link": series.link, "time": time, "measured": measured, "expected": expected}
+        for series in found
+        for time, measured, expected in zip(series.times, series.measured, series.expected, strict=True)
+        if (series.link, time) not in present
+    ]
+    if rows:
+        connection.execute(evidence.insert(), rows)
+
+
+def of_alert(connection: Connection, alert: Alert) -> list[Series]:
+    """In the order of its links and paths."""
+    names = alert.links + [link for flow in alert.flows for link in flow.path]
+    found = {name: Series(name) for name in names}
+    for row in connection.execute(select(evidence).where(evidence.c.alert_id == alert.id).order_by(evidence.c.time)):
+        found.setdefault(row.link, Series(row.link)).add(row.time, row.measured, row.expected)
+    return [series for series in found.values() if series.times]

@@ -1,0 +1,85 @@
+import pytest
+
+from netanomd.alerts.notices import Notices
+from netanomd.alerts.silences import Silence
+from netanomd.health import Health, Trouble
+from tests.support.traffic import GBPS, Traffic, alerts_of
+
+DAY = 48
+
+
+def silenced(traffic, scope, subject, *spans, **settings):
+    pipeline = traffic.pipeline(**settings)
+    pipeline.silences = [Silence(7, scope, subject, traffic.time(a), traffic.time(b), 0, "noc", "") for a, b in spans]
+    return pipeline
+
+
+def sent(pipeline, traffic):
+    outcomes = ((poll, pipeline.process(poll)) for poll in traffic.polls())
+    return [((poll.time - traffic.time(0)) // 1800, c.to_send) for poll, o in outcomes for c in o.changes if c.to_send]
+
+
+@pytest.mark.parametrize(
+    ("scope", "subject", "covers"),
+    [
+        ("all", "", True),
+        ("router", "Frankfurt", True),
+        ("router", "Madrid", False),
+        ("link", "Frankfurt>Amsterdam", True),
+        ("link", "London>Paris", False),
+        ("flow", "London>Vienna", True),
+        ("flow", "Vienna>London", False),
+    ],
+)
+def test_a_silenced_alert_is_recorded_and_not_sent(scope, subject, covers):
+    traffic = Traffic(days=3)
+    traffic.add("London", "Vienna", 3 * GBPS, first=110, count=4)
+    [alert] = alerts_of(silenced(traffic, scope, subject, (100, 130)), traffic.polls())
+    assert (alert.silence, alert.sent_as is None) == (7 if covers else None, covers)
+
+
+@pytest.mark.parametrize(
+    ("span", "messages"),
+    [((100, 115), [(116, "opened"), (122, "resolved")]), ((112, 140), [(110, "opened"), (122, "resolved")])],
+)
+def test_an_alert_that_outlasts_its_silence_is_sent_and_one_that_was_sent_is_always_resolved(span, messages):
+    traffic = Traffic(days=3, lost=0)
+    traffic.add("London", "Vienna", 3 * GBPS, first=110, count=10)
+    assert sent(silenced(traffic, "all", "", span), traffic) == messages
+
+
+def test_a_long_maintenance_is_not_accepted_as_normal():
+    traffic = Traffic(days=10)
+    traffic.add("London", "Vienna", 2 * GBPS, first=5 * DAY, count=3 * DAY)
+    [alert] = alerts_of(silenced(traffic, "router", "Vienna", (5 * DAY - 1, 8 * DAY + 4)), traffic.polls())
+    assert (alert.duration, alert.resolution, alert.sent_as) == (3 * 86400, "ended", None)
+
+
+def test_nightly_maintenance_does_not_become_a_routine():
+    traffic = Traffic(days=7, lost=0)
+    for day in (3, 4, 5, 6):
+        traffic.add("London", "Vienna", 2 * GBPS, first=day * DAY + 4, count=2)
+    pipeline = silenced(traffic, "flow", "London>Vienna", *((day * DAY, day * DAY + 10) for day in (3, 4, 5)))
+    assert sent(pipeline, traffic)[0] == (6 * DAY + 4, "opened")
+
+
+def review(notices, health, silent, observed=9, silences=()):
+    health.troubles, health.observed = [Trouble(name, None, "timeout", 0) for name in silent], observed
+    return [(m.event, m.alert["kind"], m.alert["subject"]) for m in notices.review(health, 3000, silences)]
+
+
+def test_a_router_that_stays_unreachable_is_reported_once_also_across_a_restart():
+    notices, health = Notices(), Health("0", 0, 300, "robust", 3, 10, 6)
+    assert [review(notices, health, silent) for silent in ("A", "", "A", "A")] == [[]] * 4
+    assert review(notices, health, "A") == [("opened", "router-unreachable", "A")]
+    notices = Notices()
+    assert [review(notices, health, "A") for _ in range(5)] == [[]] * 5
+    assert review(notices, health, "") == [("resolved", "router-unreachable", "A")]
+
+
+def test_a_network_that_is_mostly_unobserved_is_one_message_and_a_silenced_router_none():
+    notices, health = Notices(), Health("0", 0, 300, "robust", 3, 10, 6)
+    messages = [message for _ in range(9) for message in review(notices, health, "ABC", observed=1)]
+    assert messages == [("opened", "network-unobserved", "network")]
+    maintenance = [Silence(1, "router", "A", 0, 9999, 0, "noc", "")]
+    assert review(notices, health, "A", silences=maintenance) == [("resolved", "network-unobserved", "network")]

@@ -1,0 +1,49 @@
+import base64
+import json
+
+from tests.support.processes import fetch, netanomd
+
+
+def test_the_routes_answer_and_refuse_bad_queries(database, serve):
+    port = serve(database)
+
+    def get(path):
+        status, text = fetch(port, path)
+        assert status == 200, text
+        return json.loads(text)
+
+    assert [alert["id"] for alert in get("/api/alerts")] == [2, 1]
+    assert [
+        alert["id"] for alert in get("/api/alerts?flow=London%3EVienna&state=resolved&severity=warning&kind=flow")
+    ] == [1]
+    assert len(get("/api/alerts/1")["evidence"]) == 3
+    assert len(get("/api/network")["links"]) == len(get("/api/loads")["bps"]) == 18
+    assert len(get("/api/series?link=London%3EParis&limit=10")[0]["expected"]) == 10
+    assert (get("/api/status")["open_alerts"], get("/api/changes")) == (1, [])
+    bad = ["alerts?limit=0", "alerts?limit=²", "alerts?kind=x", "alerts?since=soon", "alerts?flow=x", "series"]
+    assert {fetch(port, "/api/" + query.replace("²", "%C2%B2"))[0] for query in bad} == {400}
+    assert {fetch(port, path)[0] for path in ("/api/alerts/9", "/api/loads?time=2001-01-01", "/../api.py")} == {404}
+    assert (fetch(port, "/api/alerts", "POST")[0], fetch(port, "/health")[0]) == (405, 503)
+
+
+def test_the_host_header_and_the_token_guard_every_route(database, serve, tmp_path):
+    (tmp_path / "token").write_text("a-long-enough-token\n")
+    port = serve(database, "--token-file", tmp_path / "token", "--host", "noc.example")
+    bearer, basic = "Bearer a-long-enough-token", "Basic " + base64.b64encode(b"anyone:a-long-enough-token").decode()
+    for path in ("/", "/app.js", "/api/alerts", "/metrics"):
+        assert [fetch(port, path, Authorization=given)[0] for given in ("", "Bearer x", "Basic é", bearer, basic)] == [
+            401,
+            401,
+            401,
+            200,
+            200,
+        ]
+        hosts = ("NOC.example:80", "localhost", "[::1]:8", "evil.example", "localhost.evil.example", "")
+        assert [fetch(port, path, Authorization=bearer, Host=host)[0] for host in hosts] == [200] * 3 + [421] * 3
+
+
+def test_it_refuses_to_listen_beyond_loopback_without_a_token_or_on_a_port_in_use(database, serve):
+    result = netanomd("web", "--database", database, "--listen", "192.0.2.1:8161")
+    assert (result.returncode, result.stderr) == (2, "netanomd: listening beyond loopback needs a token\n")
+    result = netanomd("web", "--database", database, "--listen", f"127.0.0.1:{serve(database)}")
+    assert (result.returncode, "Address already in use" in result.stderr) == (1, True)
