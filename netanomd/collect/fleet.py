@@ -10,6 +10,7 @@ from netanomd.config.credentials import Credentials
 from netanomd.config.polling import PollSettings, Router
 
 CYCLE_SHARE = 0.8  # of the interval; what has not answered by then is lost
+TRIES_SHARE = 0.7  # and a little less, for all the tries of one request
 
 
 class Fleet:
@@ -23,7 +24,7 @@ class Fleet:
 
     def configure(self, routers: Iterable[Router], sets: Mapping[str, Credentials], poll: PollSettings) -> None:
         """A router whose settings have not changed keeps its session."""
-        timeout = min(poll.timeout, math.inf if self._patient else CYCLE_SHARE * poll.interval / (poll.retries + 1))
+        timeout = min(poll.timeout, math.inf if self._patient else TRIES_SHARE * poll.interval / (poll.retries + 1))
         old_sessions, old_engines, old_recipes = self.sessions, self._engines, self._recipes
         self.sessions, self._engines, self._recipes = {}, {}, {}
         for router in routers:

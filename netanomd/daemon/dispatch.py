@@ -37,7 +37,10 @@ class Dispatch:
         """Each message with the name of each receiver that wants it. `standing` has one for all that is still open."""
         for courier in self._couriers.values():
             courier.standing = list(filter(courier.receiver.wants, standing))
-        return [(name, m) for m in messages for name, courier in self._couriers.items() if courier.receiver.wants(m)]
+        receivers = [courier.receiver for courier in self._couriers.values()]
+        return [
+            (each.name, each.as_heard(message)) for message in messages for each in receivers if each.wants(message)
+        ]
 
     def wake(self) -> None:
         for courier in self._couriers.values():

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 
 from netanomd.alerts.messages import Message
 from netanomd.alerts.records import Severity
@@ -13,6 +14,16 @@ class Receiver(ABC):
 
     def wants(self, message: Message) -> bool:
         return message.severity.rank >= self._least.rank
+
+    def as_heard(self, message: Message) -> Message:
+        """An alert that has only now grown severe enough opens, for this receiver."""
+        if (
+            message.event == "updated"
+            and message.earlier_severity
+            and Severity(message.earlier_severity).rank < self._least.rank
+        ):
+            return replace(message, event="opened", earlier_severity=None)
+        return message
 
     @abstractmethod
     def send(self, message: Message) -> None:

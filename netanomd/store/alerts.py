@@ -78,7 +78,7 @@ def acknowledge(connection: Connection, alert_id: int, ack: Ack) -> None:
 
 def open_by_severity(connection: Connection) -> dict[str, int]:
     query = select(alerts.c.severity, func.count()).where(alerts.c.state == "open").group_by(alerts.c.severity)
-    return dict(connection.execute(query).tuples().all())
+    return {row[0]: row[1] for row in connection.execute(query)}
 
 
 def count(connection: Connection, wanted: Filter) -> int:

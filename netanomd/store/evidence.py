@@ -60,7 +60,7 @@ def extend(connection: Connection, alert: Alert, poll: Poll) -> None:
     wanted = dict.fromkeys(alert.links + [link for flow in alert.flows[:MOST_LINKS] for link in flow.path])
     new = [link for link in wanted if link not in known][: MOST_LINKS - len(known)]
     found = recent(connection, sorted(known), poll.time, 1) + recent(connection, new, poll.time, POLLS_BEFORE + 1)
-    present = set(connection.execute(kept.where(evidence.c.time == poll.time)).tuples())
+    present = {tuple(row) for row in connection.execute(kept.where(evidence.c.time == poll.time))}
     rows = [
         {"alert_id": alert.id, "link": series.link, "time": time, "measured": measured, "expected": expected}
         for series in found

@@ -16,7 +16,7 @@ AS_ADA = {"env": os.environ | {"SUDO_USER": "night-shift", "TZ": "UTC"}}
 
 @pytest.fixture
 def config(tmp_path):
-    traffic = Traffic(days=2)
+    traffic = Traffic(days=2, lost=0)
     traffic.add("London", "Vienna", 3 * GBPS, first=80, count=4)
     record(config := config_for(tmp_path, traffic), traffic.polls())
     return ["--config", config]

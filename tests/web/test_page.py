@@ -17,7 +17,8 @@ LIT = """() => {
   const map = document.getElementById("map"), probe = document.querySelector("#legend .lit");
   const [r, g, b] = getComputedStyle(probe).borderTopColor.match(/\\d+/g).map(Number);
   const data = map.getContext("2d").getImageData(0, 0, map.width, map.height).data, found = [];
-  for (let n = 0; n < data.length; n += 4) if (data[n] === r && data[n + 1] === g && data[n + 2] === b && data[n + 3] === 255) found.push(n / 4);
+  for (let n = 0; n < data.length; n += 4)
+    if (data[n] === r && data[n + 1] === g && data[n + 2] === b && data[n + 3] === 255) found.push(n / 4);
   const middle = found[found.length >> 1];
   return found.length > 50 && { count: found.length, x: middle % map.width, y: Math.floor(middle / map.width) };
 }"""
