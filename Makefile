@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 
-.PHONY: demo test lint deb pins
+.PHONY: demo test lint deb benchmark pins
 
 demo: $(VENV)/.installed
 	$(BIN)/netanomd demo
@@ -16,6 +16,11 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# About a quarter of an hour. The polling part needs root and Debian's snmpd and prometheus-snmp-exporter.
+benchmark: $(VENV)/.installed-dev
+	$(PIP) install --editable '.[benchmarks]'
+	for part in detector commands daemon polling; do $(BIN)/python -m tests.benchmarks.$$part || exit; done
 
 deb:
 	PYTHON=$(PYTHON) packaging/build-deb dist

@@ -17,7 +17,6 @@ from netanomd.polls import Poll, Reason
 from netanomd.topology.network import ExtraRow, Network
 
 MAX_WINDOW_CELLS = 50_000_000
-MAX_ROBUST_CELLS = 50_000_000  # it holds a few dense arrays of L × L and of L × F
 
 # No word on whether the link is up, so it stays as it was last known.
 _SILENT = [
@@ -133,11 +132,6 @@ def too_large(network: Network, interval: int, settings: DetectorSettings) -> st
     rows, window = len(network.rows), settings.window_for(interval)
     if rows * window > MAX_WINDOW_CELLS:
         return f"a window of {window:,} polls is too long for {rows:,} rows; the most is {MAX_WINDOW_CELLS // rows:,}"
-    if settings.method == "robust" and rows * (4 * rows + network.flow_count) > MAX_ROBUST_CELLS:
-        return (
-            f"{rows:,} rows and {network.flow_count:,} flows are too many for the method 'robust'; "
-            "name the flows that carry traffic, mark routers as transit only, or use the method 'paper'"
-        )
     return None
 
 

@@ -61,6 +61,7 @@ class Meter:
         self._interval = interval
         self._last: Reading | None = None
         self._last_rate = 0.0
+        self._overlap = 0.0  # the share of the coming interval that the last rate has already measured
         self._before_reset: int | None = None
         self._falls = 0  # of a 64-bit counter that has never needed more than 32
         self.proven_wide = False
@@ -68,10 +69,11 @@ class Meter:
 
     def miss(self, reason: Reason) -> Sample:
         """The next reading then spans two intervals, so it is only a new baseline."""
-        self._last = None
+        self._last, self._overlap = None, 0.0
         return Sample(reason)
 
-    def take(self, reading: Reading) -> Sample:
+    def take(self, reading: Reading, cycle_start: float) -> Sample:
+        """The rate is for the interval that ended at `cycle_start`, though the reading came a little later."""
         if reading.octets is None:
             self.proven_wide = False
             return self.miss(Reason.NO_COUNTER)
@@ -81,10 +83,12 @@ class Meter:
         elif reading.octets == 0:
             self.proven_wide = False  # it may have got stuck
         result = self._rate(last, reading) if last else Reason.NO_BASELINE
+        overlap, self._overlap = self._overlap, 0.0
         if isinstance(result, Reason):
             return Sample(result, None, reading.octets, reading.down)
-        self._last_rate = result
-        return Sample(Reason.MEASURED, result, reading.octets, reading.down, came_up=bool(last and last.down))
+        aligned = result + overlap * (self._last_rate - result)
+        self._last_rate, self._overlap = result, min(max(reading.stamp.sent - cycle_start, 0) / self._interval, 1)
+        return Sample(Reason.MEASURED, aligned, reading.octets, reading.down, came_up=bool(last and last.down))
 
     def _rate(self, last: Reading, now: Reading) -> float | Reason:
         assert last.octets is not None

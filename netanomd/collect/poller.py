@@ -70,7 +70,9 @@ class Poller:
     async def poll(self, time: int) -> Cycle:
         started = monotonic()
         samples: dict[Tap, Sample] = {}
-        for of_router in await asyncio.gather(*(router.poll(self._seconds) for router in self.routers.values())):
+        for of_router in await asyncio.gather(
+            *(router.poll(self._seconds, started) for router in self.routers.values())
+        ):
             samples |= of_router
         rows = [_link_sample([samples[tap] if tap else None for tap in ends]) for ends in self._plan.links]
         rows += [_sum([samples[tap] for tap in taps]) for taps in self._plan.sums]

@@ -1,6 +1,7 @@
 """Asks every router once, for `check --probe`."""
 
 import asyncio
+import time
 from contextlib import closing
 from dataclasses import dataclass, replace
 
@@ -45,7 +46,7 @@ async def measure(config: Config, plan: Plan, seconds: float) -> Poll:
 
 async def _probe(name: str, router: RouterPoller) -> list[Finding]:
     await router.find_interfaces()
-    samples = {} if router.failure else await router.poll(PROBE_SECONDS)
+    samples = {} if router.failure else await router.poll(PROBE_SECONDS, time.monotonic())
     if router.failure:
         return [Finding(name, None, router.failure.reason.label, str(router.failure))]
     findings: dict[str | None, Finding] = {}

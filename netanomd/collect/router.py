@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from netanomd.collect.counters import Meter, Reading, Sample, wraps_unnoticed
 from netanomd.collect.plan import Direction, Tap
-from netanomd.collect.snmp.agent import Agent, Answers
+from netanomd.collect.snmp.agent import Agent, Answers, Question
 from netanomd.collect.snmp.interfaces import Directory, look_up
 from netanomd.collect.snmp.session import Session, SnmpError
 from netanomd.formats.units import format_duration, format_rate
@@ -27,10 +27,11 @@ class RouterPoller:
         self._taps: dict[str, dict[Direction, Tap]] = defaultdict(dict)
         for tap in self._meters:
             self._taps[tap.interface][tap.direction] = tap
+        self._questions: dict[str, tuple[object, list[Question]]] = {}  # by interface, with what they depend on
         self._lookup: asyncio.Task[None] | None = None
         self._polls_to_lookup = 0
 
-    async def poll(self, seconds: float) -> dict[Tap, Sample]:
+    async def poll(self, seconds: float, cycle_start: float) -> dict[Tap, Sample]:
         """Always returns within `seconds`, with a sample or a gap for every tap."""
         self.readings, self.failure = {}, None
         gaps: dict[Tap, Reason] = {}
@@ -39,7 +40,7 @@ class RouterPoller:
                 await self._gather(gaps)
         if not self.readings and not gaps and not self.failure and not self.directory.missing:
             self.failure = SnmpError(Reason.TIMEOUT, f"no complete reply within {format_duration(seconds)}")
-        samples = {tap: self._sample(tap, gaps) for tap in self._meters}
+        samples = {tap: self._sample(tap, gaps, cycle_start) for tap in self._meters}
         if any(sample.reason is Reason.AGENT_RESTARTED for sample in samples.values()):
             self._start_lookup()
         return samples
@@ -107,7 +108,9 @@ class RouterPoller:
         groups = []
         for name, interface in interfaces.items():
             narrow = not all(self._meters[tap].proven_wide for tap in self._taps[name].values())
-            groups.append(interface.questions(self._taps[name].keys(), wide=has_wide, narrow=narrow))
+            if self._questions.get(name, (None,))[0] != (interface, narrow):
+                self._questions[name] = (interface, narrow), interface.questions(self._taps[name], has_wide, narrow)
+            groups.append(self._questions[name][1])
         answers, moved = Answers(), False
         try:
             await self.agent.read(groups, answers)
@@ -124,12 +127,12 @@ class RouterPoller:
             self.failure = next(iter(answers.failures.values()))
         return moved
 
-    def _sample(self, tap: Tap, gaps: dict[Tap, Reason]) -> Sample:
+    def _sample(self, tap: Tap, gaps: dict[Tap, Reason], cycle_start: float) -> Sample:
         meter = self._meters[tap]
         if tap.interface in self.directory.carried_by:
             return meter.miss(Reason.BUNDLE_MEMBER)
         if reading := self.readings.get(tap):
-            return meter.take(reading)
+            return meter.take(reading, cycle_start)
         if self.failure:
             return meter.miss(self.failure.reason)
         if tap.interface in self.directory.missing:

@@ -1,5 +1,6 @@
 """The sections that say what to poll: [poll], [[routers]] and [topology]."""
 
+from importlib.util import find_spec
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -16,7 +17,15 @@ class PollSettings(Section):
     timeout: Duration = 2
     retries: int = Field(2, ge=0, le=10, strict=True)
     source: Literal["snmp", "prometheus"] = "snmp"
+    library: Literal["pysnmp", "gufo"] = "pysnmp"
     stand_in: bool = Field(True, strict=True)
+
+    @field_validator("library")
+    @classmethod
+    def _installed(cls, library: str) -> str:
+        if not find_spec(library):
+            raise ValueError(f"it is not installed; in a clone, pip install '.[{library}]'")
+        return library
 
     @field_validator("interval")
     @classmethod

@@ -34,6 +34,7 @@ class Admm:
     iterations: int = 120  # K
     absolute_tolerance: float = 1e-5
     relative_tolerance: float = 1e-3
+    most_columns: int = 4000  # in the working set; an answer that needs more is not sparse, and is left unfinished
 
 
 def dense_if_small(matrix: csc_array) -> Matrix:
@@ -52,7 +53,7 @@ def solve_lasso(matrix: Matrix, target: Floats, penalty: float, admm: Admm = Adm
         violation = np.abs(pull) - penalty * (1 + admm.relative_tolerance)
         violation[working] = 0
         violators = np.flatnonzero(violation > 0)
-        if not len(violators):
+        if not len(violators) or len(working) >= admm.most_columns:
             return solution
         worst = np.argsort(-violation[violators], kind="stable")[: max(SMALLEST_GROWTH, len(working) // 2)]
         working = np.concatenate([working, violators[worst]])

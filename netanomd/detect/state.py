@@ -1,7 +1,7 @@
 """What a model has learned, as named plain arrays: the form of a checkpoint."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +20,7 @@ class Learner:
     Each is listed with a letter for each axis: L, F or N as usual, '*' for any length, '.' for a fixed one.
     """
 
-    LEARNED: ClassVar[dict[str, str]] = {}
+    LEARNED: dict[str, str] = {}
 
     def state(self, prefix: str = "") -> State:
         state: State = {}
@@ -49,6 +49,8 @@ def _renumbered(saved: NDArray[Any], fresh: Any, axes: str, renumbering: Renumbe
     """New rows and flows keep the values of a model that has learned nothing."""
     if not renumbering.keys() & set(axes):
         return saved
+    if saved.ndim != len(axes):
+        raise ValueError(f"an array of shape {saved.shape} does not fit one of {fresh.shape}")
     sources = [renumbering.get(axis, np.arange(length)) for axis, length in zip(axes, saved.shape, strict=True)]
     if tuple(map(len, sources)) != fresh.shape:
         raise ValueError(f"an array of shape {saved.shape} does not fit one of {fresh.shape}")

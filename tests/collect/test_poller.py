@@ -3,6 +3,7 @@ import socket
 
 import pytest
 
+from netanomd.collect.counters import Meter, Reading, Stamp
 from netanomd.collect.probe import probe
 from netanomd.polls import Reason
 from tests.support.sites import V2C, load_site, topology_of, write_config
@@ -105,3 +106,16 @@ async def test_the_probe_tells_a_timeout_from_an_unknown_interface(rig):
     assert "did you mean 'to-B'" in unknown.detail
     assert (silent.router, silent.result) == ("B", "timeout")
     assert "a wrong community" in silent.detail
+
+
+def test_routers_that_are_read_late_give_the_rates_of_the_same_interval():
+    def octets(seconds):  # the rate climbs steadily, by 8 Mbit/s each poll
+        return round(2**40 + 1e6 * seconds**2 / 600)
+
+    def third_rate(late):
+        meter = Meter(300)
+        for start in (0, 300, 600, 900):
+            sample = meter.take(Reading(Stamp(start + late, start + late), 1, octets(start + late)), start)
+        return sample.rate
+
+    assert [third_rate(0), third_rate(30)] == pytest.approx([20e6, 20e6], rel=1e-6)

@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from netanomd.collect.counters import Stamp
 from netanomd.collect.snmp.session import Absent, Oid, Reply, Session, SnmpError, Status
@@ -23,7 +24,7 @@ class Question:
     oid: Oid
     value_bytes: int = 9  # the most that its value can take
 
-    @property
+    @cached_property
     def reply_bytes(self) -> int:
         return 8 + sum(part.bit_length() // 7 + 1 for part in self.oid) + self.value_bytes
 
@@ -82,8 +83,9 @@ class Agent:
         if len(batch) > self._most_values:
             waiting.appendleft(batch[self._most_values :])
             return batch[: self._most_values]
-        while waiting and len(wider := batch + waiting[0]) <= self._most_values:
-            if sum(question.reply_bytes for question in wider) > REPLY_BYTES:
+        size = sum(question.reply_bytes for question in batch)
+        while waiting and len(batch) + len(waiting[0]) <= self._most_values:
+            if (size := size + sum(question.reply_bytes for question in waiting[0])) > REPLY_BYTES:
                 break
             batch += waiting.popleft()
         return batch

@@ -118,9 +118,16 @@ class Engine:
         sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER)
         transport = kind().open_server_mode(sock=sock)
         transport.normalize_address = lambda address: address  # pysnmp's own drops an IPv6 zone
-        transport.datagram_received = lambda datagram, source: self._receive(domain, datagram, source)
+        transport.datagram_received = lambda datagram, source: self._drain(sock, domain, datagram, source)
         lcd.add_transport(self._engine, domain, transport)
         self._families.add(family)
+
+    def _drain(self, sock: socket.socket, domain: Oid, datagram: bytes, source: Address) -> None:
+        """asyncio reads one datagram for each turn of its loop, in which fifty more requests may go out."""
+        self._receive(domain, datagram, source)
+        with suppress(OSError):
+            for _ in range(2 * IN_FLIGHT):
+                self._receive(domain, *sock.recvfrom(65535, socket.MSG_DONTWAIT))
 
     def _receive(self, domain: Oid, datagram: bytes, source: Address) -> None:
         self.source = source
@@ -160,11 +167,13 @@ class PysnmpSession:
         api.set_varbinds(pdu, [(oid, self._api.null) for oid in oids])
         return pdu
 
-    async def _request(self, pdu: Any) -> Reply:
+    async def _request(self, pdu: Any, timeouts: int = 0) -> Reply:
         target = await self._resolve()
         answers: asyncio.Queue[Reply | Exception] = asyncio.Queue()
         handles: list[int] = []  # all stay open: a late reply to the first try is as good as one to the last
-        timeouts = reports = 0
+        reports = 0
+        if timeouts:
+            self._engine.forget_peer(*target)
         try:
             while timeouts <= self._retries:
                 match await self._try(target, pdu, answers, handles):

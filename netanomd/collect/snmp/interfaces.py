@@ -34,7 +34,7 @@ class Interface:
     def oid(self, column: Oid) -> Oid:
         return (*column, self.index)
 
-    def questions(self, directions: Collection[Direction], *, wide: bool, narrow: bool) -> list[Question]:
+    def questions(self, directions: Collection[Direction], wide: bool, narrow: bool) -> list[Question]:
         """The name is read with the counters, since ifIndex values get renumbered."""
         columns = [WIDE_OCTETS[direction] for direction in directions if wide]
         if narrow:

@@ -8,6 +8,8 @@ from netanomd.detect.lasso import dense, dense_if_small
 from netanomd.detect.robust.hashing import rehash_columns
 from netanomd.detect.state import Floats, Indices, Renumbering
 
+EXACT_CELLS = 4_000_000  # L × N, up to which all of Σ is used: about 100 routers. More costs a second a poll and up
+
 
 class Causes:
     """L × N: the flows; traffic that turns around at a router; and for each row, traffic that ECMP moves onto it,
@@ -24,6 +26,10 @@ class Causes:
         turnarounds = csc_array((np.ones(pairs.size), cells), shape=(self.rows, len(pairs)))
         rehashes = rehash_columns(routing, layout.link_ends)
         self.sparse = csc_array(hstack([routing, turnarounds, rehashes, eye_array(self.rows)], format="csc"))
+        self.sparse.indices, self.sparse.indptr = (
+            self.sparse.indices.astype(np.int32),
+            self.sparse.indptr.astype(np.int32),
+        )
         self.matrix = dense_if_small(self.sparse)
         self.transposed = self.matrix.T
         self.count: int = self.sparse.shape[1]
@@ -31,7 +37,9 @@ class Causes:
         self.counters = self.count - self.rows  # the first of them
         self.ends = np.tile(-1 - np.arange(self.count), (2, 1))  # source and destination; unique for what is no flow
         self.ends[:, : self.flows] = layout.sources, layout.destinations
-        self.by_row = routing.tocsr()
+        self.by_row = self.sparse.tocsr()
+        self.squared = csc_array((self.sparse.data**2, self.sparse.indices, self.sparse.indptr), self.sparse.shape)
+        self.exact = self.rows * self.count <= EXACT_CELLS
 
     def columns(self, causes: Indices | list[int]) -> Floats:
         return dense(self.matrix[:, causes])
@@ -47,8 +55,8 @@ class Causes:
         return np.concatenate([renumbering["F"], turnarounds, *per_row])
 
     def covariance(self, variances: Floats) -> Floats:
-        """L × L: that of the rows, when the causes vary independently."""
-        return dense((self.matrix * variances) @ self.transposed)
+        """That of the rows, when the causes vary independently; only its diagonal unless `exact`."""
+        return dense((self.matrix * variances) @ self.transposed if self.exact else self.squared @ variances)
 
     def covariance_with(self, rows: Indices, variances: Floats) -> Floats:
         """Those columns of `covariance`."""
@@ -57,4 +65,5 @@ class Causes:
     def flows_over(self, link: int) -> tuple[Indices, Floats]:
         """The flows, and the share of each that takes the link."""
         span = slice(self.by_row.indptr[link], self.by_row.indptr[link + 1])
-        return self.by_row.indices[span], self.by_row.data[span]
+        is_flow = self.by_row.indices[span] < self.flows
+        return self.by_row.indices[span][is_flow], self.by_row.data[span][is_flow]

@@ -8,7 +8,7 @@ import numpy as np
 from netanomd.detect.robust.evidence import Evidence
 from netanomd.detect.robust.normal import Normal
 from netanomd.detect.robust.prior import Prior
-from netanomd.detect.robust.search import Search
+from netanomd.detect.robust.search import search
 from netanomd.detect.robust.variances import Variances
 from netanomd.detect.state import Learner
 
@@ -35,9 +35,9 @@ class Creep(Learner):
         found, surprise = {}, evidence.surprise
         if self.spread.updates >= LOOKS_NEEDED and np.abs(surprise).max() > LEAST_SURPRISE:
             prior = Prior(normal.causes, self.spread.values, normal.volumes.sizes, normal.unit, None)
-            best = Search(evidence, prior).best()
+            best = search(evidence, prior)
             for place, (cause, size) in enumerate(zip(best.chosen.tolist(), best.sizes.tolist(), strict=True)):
-                clear = size > LEAST_SIZE * least and best.other_merits[place, cause] > LEAST_MERIT
+                clear = size > LEAST_SIZE * least and best.merits[place] > LEAST_MERIT
                 if clear and cause < normal.causes.flows:
                     found[cause] = size
             surprise = evidence.without(best.chosen, best.sizes).surprise.copy()
@@ -55,7 +55,5 @@ class Creep(Learner):
             return None
         self.spread.bound(normal.volumes.sizes, normal.unit)
         usual = np.where(known, usual, level.loads)
-        covariance = normal.causes.covariance(self.spread.values) + level.doubt
-        covariance += np.outer(COMMON_SPREAD**2 * usual, usual)
-        np.einsum("ii->i", covariance)[:] += (ROW_SPREAD * level.loads) ** 2
-        return Evidence(normal.causes, level.loads - usual, covariance, known)
+        own, common = ROW_SPREAD * level.loads, COMMON_SPREAD * usual
+        return level.compare(normal.causes, level.loads - usual, known, self.spread.values, own, common)

@@ -6,7 +6,8 @@
 4. `Normal` learns from what is left.
 5. `Gate` passes on what is news.
 
-A poll costs O(L³ + L² F). Flows whose observed paths are the same cannot be told apart, and are given as rivals.
+A poll costs O(L³ + L² F), or on a large network (local.py) about the nonzeros of R.
+Flows whose observed paths are the same cannot be told apart, and are given as rivals.
 """
 
 from dataclasses import replace

@@ -1,7 +1,6 @@
 """The best account of one poll: links that drop everything, and then single causes."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +8,7 @@ from netanomd.detect.robust.evidence import Evidence
 from netanomd.detect.robust.explanation import Explanation
 from netanomd.detect.robust.outage import Outage, weigh_outages
 from netanomd.detect.robust.prior import Prior
-from netanomd.detect.robust.search import Search
+from netanomd.detect.robust.search import search
 from netanomd.detect.state import Floats
 
 MOST_OUTAGES = 4
@@ -26,22 +25,10 @@ class Diagnosis:
     outage_scores: Floats  # per flow, the chance that it was lost with a link
     weight: float = 1.0  # the chance of the explanation, against one more outage
 
-    @cached_property
-    def place_chances(self) -> Floats:
-        return self.explanation.chances()
-
-    @cached_property
+    @property
     def chances(self) -> Floats:
         """Per cause, that it is anomalous."""
-        chances: Floats = np.minimum(self.place_chances.sum(axis=0), 1) * self.weight
-        return chances
-
-    @property
-    def sizes(self) -> Floats:
-        """Per cause, its size if it is."""
-        weights = self.place_chances
-        sizes: Floats = (weights * self.explanation.other_sizes).sum(axis=0) / (weights.sum(axis=0) + 1e-300)
-        return sizes
+        return self.explanation.per_cause[0] * self.weight
 
     def is_sparse(self, least: float) -> bool:
         """If not, the method's premise fails at this poll, and the causes that it names mean little."""
@@ -52,13 +39,13 @@ class Diagnosis:
 def diagnose(evidence: Evidence, prior: Prior, loads: Floats, volumes: Floats, recent_outages: Floats) -> Diagnosis:
     """`loads` is NaN for rows that cannot have an outage."""
     causes, loads = evidence.causes, loads.copy()
-    found = Diagnosis(evidence, Search(evidence, prior).best(), [], np.zeros(causes.rows), np.zeros(causes.flows))
+    found = Diagnosis(evidence, search(evidence, prior), [], np.zeros(causes.rows), np.zeros(causes.flows))
     while len(found.outages) < MOST_OUTAGES:
         if not (candidates := weigh_outages(found.evidence, loads, volumes, recent_outages)):
             break
         best = candidates[0]
         plausible = best.merit > HOPELESS_OUTAGE or evidence.observed[best.link]
-        rest = Search(best.remainder, prior).best() if plausible else None
+        rest = search(best.remainder, prior) if plausible else None
         merits = np.array([c.merit + (rest.merit if rest else 0) for c in candidates] + [found.explanation.merit])
         odds = np.exp((merits - merits.max()) / 2)
         *chances, no_outage = (odds / odds.sum()).tolist()

@@ -88,7 +88,7 @@ class Episodes(Learner):
             else:
                 in_fan = any(polls[fellow] < ABSORB_AFTER for fellow in explanation.fellows(place))
                 needed = self._least_merit * (FAN_SHARE if in_fan else 1)
-                anomalous = abs(size) >= least and explanation.other_merits[place, cause] >= needed
+                anomalous = abs(size) >= least and explanation.merits[place] >= needed
             if not anomalous:
                 if before or self.polls[cause] >= ABSORB_AFTER:
                     developments.absorbed[cause] = size
@@ -109,22 +109,21 @@ class Episodes(Learner):
         return developments
 
     def _remember(self, diagnosis: Diagnosis, blind: Mask, least: float) -> None:
-        chances, sizes = diagnosis.chances, diagnosis.sizes
+        chances, sizes = diagnosis.chances, diagnosis.explanation.per_cause[1]
         onsets = np.maximum(chances - self.chances, 0) * (np.abs(sizes) > least / 2)
         self.bursts += BURST_MEMORY * (onsets - self.bursts)
         carried = BLIND_DECAY * self.chances * blind
         self.sizes, self.chances = np.where(carried > chances, self.sizes, sizes), np.maximum(carried, chances)
 
     def _describe(self, diagnosis: Diagnosis, place: int, goes_on: bool) -> Anomaly:
-        explanation, chances = diagnosis.explanation, diagnosis.explanation.chances(TEMPER)[place]
-        cause = int(explanation.chosen[place])
-        likely = np.flatnonzero(chances[: diagnosis.evidence.causes.flows] > LEAST_RIVAL).tolist()
-        rivals = sorted((flow for flow in likely if flow != cause), key=lambda flow: -chances[flow])[:MOST_RIVALS]
+        explanation = diagnosis.explanation
+        cause, chances = int(explanation.chosen[place]), explanation.contenders(place, TEMPER, LEAST_RIVAL)
+        rivals = [flow for flow in chances if flow != cause and flow < diagnosis.evidence.causes.flows][:MOST_RIVALS]
         return Anomaly(
             cause,
             float(explanation.sizes[place]),
-            float(chances[cause]),
-            {flow: float(chances[flow]) for flow in rivals},
+            chances[cause],
+            {flow: chances[flow] for flow in rivals},
             explanation.fellows(place),
             int(self.polls[cause]),
             goes_on,

@@ -1,86 +1,47 @@
-"""One set of causes, fitted by least squares, and how every other cause would do in its places."""
+"""What the search found, in the detector's own numbering of the causes."""
 
 from functools import cached_property
-from typing import Self
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
-from netanomd.detect.robust.evidence import Evidence
-from netanomd.detect.robust.prior import Prior
+from netanomd.detect.robust.fit import Fit
 from netanomd.detect.state import Floats, Indices
-
-DEPENDENT = 1e-6  # a column with less than this share of itself outside the chosen ones adds nothing
 
 
 class Explanation:
-    """A merit is twice the log posterior odds against "nothing happened"."""
+    """`chosen`, `sizes` and `merits` have an entry for each place in it."""
 
-    def __init__(self, evidence: Evidence, prior: Prior, chosen: Indices, gram: Floats, inverse: Floats) -> None:
-        self._evidence, self._prior, self._gram, self._inverse = evidence, prior, gram, inverse
-        self.chosen = chosen
-        self.sizes: Floats = inverse @ evidence.pull[chosen]
-        self._fellows = prior.fellows(chosen, self.sizes)
-        self.merit = self._merit() if len(chosen) else 0.0
+    def __init__(self, fit: Fit, among: Indices, count: int, merit: float) -> None:
+        self._fit, self._among, self._count, self.merit = fit, among, count, merit
+        self.chosen: Indices = among[fit.chosen]
+        self.sizes = fit.sizes
+        self.merits: Floats = fit.other_merits[np.arange(len(fit.chosen)), fit.chosen]  # each, given the others
 
-    @classmethod
-    def of(cls, evidence: Evidence, prior: Prior, chosen: Indices) -> Self | None:
-        """None if the columns are not independent."""
-        gram, inverse = evidence.gram(chosen), np.zeros((0, 0))
-        if len(chosen):
-            factor, failed = dpotrf(gram[:, chosen], lower=True)
-            root = dtrtri(factor, lower=True)[0]
-            if failed or not ((inverse := root.T @ root).diagonal() * evidence.precision[chosen]).max() < 1 / DEPENDENT:
-                return None
-        return cls(evidence, prior, chosen, gram, inverse)
+    @cached_property
+    def per_cause(self) -> tuple[Floats, Floats]:
+        """The chance that it is anomalous, and its size if it is."""
+        weights, (chances, sizes) = _chances(self._fit.other_merits), np.zeros((2, self._count))
+        total = weights.sum(axis=0)
+        chances[self._among] = np.minimum(total, 1)
+        sizes[self._among] = (weights * self._fit.other_sizes).sum(axis=0) / (total + 1e-300)
+        return chances, sizes
 
-    @property
-    def other_sizes(self) -> Floats:
-        """Row i is for each cause in place of chosen[i]; the last row is for each cause in addition."""
-        return self._others[0]
-
-    @property
-    def other_merits(self) -> Floats:
-        """Shaped as other_sizes: what the cause adds to the merit of the rest."""
-        return self._others[1]
+    def contenders(self, place: int, temper: float, least: float) -> dict[int, float]:
+        """The chosen cause and the others that are at least that likely to have its place, the likeliest first."""
+        chances = _chances(self._fit.other_merits[place] / temper)
+        likely = np.union1d(np.flatnonzero(chances > least), self._fit.chosen[place])
+        likely = likely[np.argsort(-chances[likely], kind="stable")]
+        return dict(zip(self._among[likely].tolist(), chances[likely].tolist(), strict=True))
 
     def fellows(self, place: int) -> list[int]:
         """The other chosen flows that rose with this one, to or from the same router."""
-        together = (self._fellows[:, self.chosen[place]] > 0) & (self.sizes[place] > 0)
+        together = (self._fit.fellows[:, self._fit.chosen[place]] > 0) & (self.sizes[place] > 0)
         return [int(cause) for cause in self.chosen[together] if cause != self.chosen[place]]
 
-    def chances(self, temper: float = 1.0) -> Floats:
-        """Shaped as other_sizes: the probability that the place is taken by that cause."""
-        merits = self.other_merits / (2 * temper)
-        top = np.maximum(merits.max(axis=1, keepdims=True), 0)
-        odds = np.exp(np.maximum(merits - top, -200))
-        chances: Floats = odds / (odds.sum(axis=1, keepdims=True) + np.exp(-top))
-        return chances
 
-    def _merit(self) -> float:
-        """Each cause is charged given the larger ones, so that the first of a fan pays in full."""
-        order = (-self.sizes).argsort()
-        ranked = self.chosen[order]
-        stepwise = dpotrf(self._gram[order][:, ranked], lower=True)[0].diagonal() ** 2
-        earlier = self._fellows[order][:, ranked].cumsum(axis=0).diagonal() - self._fellows[order, ranked]
-        odds = self._prior.log_odds(self.sizes[order], stepwise, earlier, ranked)
-        return float(self.sizes @ self._evidence.pull[self.chosen] + odds.sum())
-
-    @cached_property
-    def _others(self) -> tuple[Floats, Floats]:
-        evidence, count = self._evidence, len(self.chosen)
-        overlap = self._inverse @ self._gram
-        freed = overlap / self._inverse.diagonal()[:, None]
-        pull, precision, in_fan = np.empty((3, count + 1, len(evidence.pull)))
-        pull[:] = evidence.pull - self.sizes @ self._gram
-        precision[:] = evidence.precision - (overlap * self._gram).sum(axis=0)
-        in_fan[:] = self._fellows.sum(axis=0)
-        pull[:count] += freed * self.sizes[:, None]
-        precision[:count] += freed * overlap
-        in_fan[:count] -= self._fellows
-        useless = precision <= DEPENDENT * evidence.precision + 1e-300
-        pull[useless], precision[useless] = 0, 1
-        sizes = pull / precision
-        merits = sizes * pull + self._prior.log_odds(sizes, precision, in_fan)
-        merits[useless] = -np.inf
-        return sizes, merits
+def _chances(merits: Floats) -> Floats:
+    """Along the last axis: that each cause takes the place, which may also stay empty."""
+    top = merits.max(axis=-1, keepdims=True, initial=0) / 2
+    odds = np.exp(np.maximum(merits / 2 - top, -200))
+    chances: Floats = odds / (odds.sum(axis=-1, keepdims=True) + np.exp(-top))
+    return chances

@@ -3,7 +3,9 @@
 import numpy as np
 
 from netanomd.detect.robust.causes import Causes
-from netanomd.detect.robust.evidence import Evidence
+from netanomd.detect.robust.covariances import add_direction, diagonal
+from netanomd.detect.robust.evidence import Evidence, ExactEvidence
+from netanomd.detect.robust.local import LocalEvidence
 from netanomd.detect.robust.variances import LARGEST_SURPRISE, Variances
 from netanomd.detect.state import Floats, Learner, Mask
 
@@ -25,7 +27,8 @@ class Level(Learner):
 
     def __init__(self, causes: Causes) -> None:
         self.loads = np.zeros(causes.rows)  # bit/s
-        self.doubt = np.zeros((causes.rows, causes.rows))  # their covariance
+        self.doubt = np.zeros((causes.rows,) * (1 + causes.exact))  # their covariance
+        self.LEARNED = self.LEARNED | {"doubt": "L" * self.doubt.ndim}
         self.noise = Variances(causes.count, rate=0.02, head_start=4.0, start=0.1, least=0.01)
         self.wander = np.full(causes.count, WANDER_START)
         self.unrest = np.zeros(causes.count)
@@ -38,26 +41,40 @@ class Level(Learner):
 
     def start(self, rows: Mask, loads: Floats, unit: float) -> None:
         self.loads[rows] = np.maximum(loads[rows], 0)
-        self.doubt[rows] = self.doubt[:, rows] = 0
-        self.doubt[rows, rows] = (UNKNOWN_SPREAD * (self.loads[rows] + unit)) ** 2
+        self.doubt[rows] = self.doubt[..., rows] = 0
+        diagonal(self.doubt)[rows] = (UNKNOWN_SPREAD * (self.loads[rows] + unit)) ** 2
 
     def predict(self, causes: Causes, change: Floats, anchor: Floats) -> None:
         self.loads = np.maximum(self.loads + change + REVERSION * (anchor - self.loads), 0)
         self.doubt *= (1 - REVERSION) ** 2
         self.doubt += causes.covariance(self.wander * self.variances)
-        self.doubt += np.outer(COMMON_DRIFT**2 * self.loads, self.loads)
+        add_direction(self.doubt, COMMON_DRIFT * self.loads)
 
     def weigh(self, causes: Causes, rates: Floats, observed: Mask) -> Evidence:
         residual = np.where(observed, rates - self.loads, 0)
-        covariance = self.doubt + causes.covariance(self.variances)
-        own = (COUNTER_NOISE * (self.loads + np.maximum(residual, 0))) ** 2
-        np.einsum("ii->i", covariance)[:] += own
-        return Evidence(causes, residual, covariance, observed)
+        own = COUNTER_NOISE * (self.loads + np.maximum(residual, 0))
+        return self.compare(causes, residual, observed, self.variances, own)
+
+    def compare(
+        self,
+        causes: Causes,
+        residual: Floats,
+        observed: Mask,
+        variances: Floats,
+        own: Floats,
+        common: Floats | None = None,
+    ) -> Evidence:
+        """Beside the causes and the level's doubt, each row varies by its `own`, and all rows together by `common`."""
+        covariance = self.doubt + causes.covariance(variances)
+        diagonal(covariance)[:] += own**2
+        if causes.exact:
+            return ExactEvidence(causes, residual, covariance, observed, common)
+        return LocalEvidence(
+            causes, residual, covariance, observed, variances, self.loads if common is None else common
+        )
 
     def correct(self, evidence: Evidence) -> None:
-        gain = evidence.whitener @ self.doubt
-        self.loads = np.maximum(self.loads + evidence.white_residual @ gain, 0)
-        self.doubt -= gain.T @ gain
+        self.loads = np.maximum(self.loads + evidence.correct(self.doubt), 0)
 
     def learn_noise(self, surprise: Floats, informed: Floats) -> None:
         self.noise.learn(surprise, informed)
@@ -70,4 +87,4 @@ class Level(Learner):
     def move(self, shift: Floats, spread: float = 0.0) -> None:
         """By `shift`, give or take that share of it."""
         self.loads = np.maximum(self.loads + shift, 0)
-        self.doubt += np.outer(spread**2 * shift, shift)
+        add_direction(self.doubt, spread * shift)

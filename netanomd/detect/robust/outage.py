@@ -40,8 +40,7 @@ def weigh_outages(evidence: Evidence, loads: Floats, volumes: Floats, recent: Fl
     links = np.flatnonzero((np.isfinite(loads) & ~carrying)[: causes.layout.link_count])
     if not len(links):
         return []
-    patterns = evidence.whitener @ causes.covariance_with(links, volumes)
-    sign = -(evidence.white_residual @ patterns) / np.sqrt(np.einsum("ml,ml->l", patterns, patterns) + 1e-300)
+    sign = evidence.outage_signs(links, volumes)
     sign += 100 * (recent[links] + evidence.observed[links])  # these come first, whatever their pattern says
     ranked = np.argsort(-sign)[:CANDIDATES]
     weighed = (
@@ -55,12 +54,7 @@ def _weigh(evidence: Evidence, link: int, load: float, volumes: Floats, recent: 
     flows, lost = lost_with(causes, link, load, volumes)
     if not lost.sum() > 0:
         return None
-    columns = causes.columns(flows)
-    along = lost / np.linalg.norm(lost)
-    spread = columns * (VOLUME_DOUBT * lost)
-    spread -= np.outer(spread @ along, along)  # however it is shared out, the total is known
-    shift = -columns @ lost
-    remainder = evidence.given(shift, np.column_stack([spread, TOTAL_DOUBT * shift]))
+    remainder = evidence.given_loss(flows, lost, VOLUME_DOUBT, TOTAL_DOUBT)
     rate = OUTAGE_RATE / causes.layout.link_count + PERSISTENCE * recent
     merit = evidence.deviance - remainder.deviance + 2 * np.log(rate / (1 - rate))
     return Outage(int(link), flows, -lost, float(merit), remainder)

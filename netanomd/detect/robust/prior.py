@@ -1,6 +1,7 @@
 """How likely each cause is to move by a given amount, before looking at the poll."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -34,7 +35,7 @@ class Prior:
     def __init__(self, causes: Causes, variances: Floats, volumes: Floats, unit: float, memory: Memory | None) -> None:
         self._memory = memory = memory or Memory(*np.zeros((4, causes.count)))
         self._remembers = memory.chances.max() > 1e-3
-        self._ends, self._variances, self._unit = causes.ends, variances, unit
+        self.ends, self._variances, self._unit = causes.ends, variances, unit
         self._rate = SURGE_RATE / causes.flows + BURST_WEIGHT * memory.bursts
         self._rate[causes.traffic : causes.counters] *= REHASH_SHARE
         self._rate[causes.counters :] *= FAULT_SHARE
@@ -42,12 +43,22 @@ class Prior:
         self._most_lost = (DROP_LIMIT * volumes) ** 2 + 9 * variances
         self._most_lost[causes.traffic :] = np.inf
 
-    def standing(self, among: Mask) -> frozenset[int]:
-        return frozenset(np.flatnonzero(among & (self._memory.standing > 0)).tolist())
+    def standing(self, informative: Mask) -> Indices:
+        return np.flatnonzero(informative & (self._memory.standing > 0))
+
+    def among(self, causes: Indices) -> "Prior":
+        """For these causes alone, numbered by their places."""
+        if len(causes) == len(self._rate):
+            return self
+        fewer = copy(self)
+        fewer._memory = Memory(*(getattr(self._memory, field.name)[causes] for field in fields(Memory)))
+        fewer.ends, fewer._variances = self.ends[:, causes], self._variances[causes]
+        fewer._rate, fewer._most_lost = self._rate[causes], self._most_lost[causes]
+        return fewer
 
     def fellows(self, chosen: Indices, sizes: Floats) -> Floats:
         """Chosen × N: 1 where a chosen flow rose markedly and shares an end with the cause."""
-        shares_end = (self._ends[0] == self._ends[0, chosen, None]) | (self._ends[1] == self._ends[1, chosen, None])
+        shares_end = (self.ends[0] == self.ends[0, chosen, None]) | (self.ends[1] == self.ends[1, chosen, None])
         fellows: Floats = shares_end * (sizes > SMALL * self._unit)[:, None].astype(float)
         return fellows
 

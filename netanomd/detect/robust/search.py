@@ -5,7 +5,9 @@ import numpy as np
 from netanomd.detect.lasso import Admm, solve_lasso
 from netanomd.detect.robust.evidence import Evidence
 from netanomd.detect.robust.explanation import Explanation
+from netanomd.detect.robust.fit import Fit
 from netanomd.detect.robust.prior import Prior
+from netanomd.detect.robust.whitened import Whitened
 from netanomd.detect.state import Indices
 
 LASSO_PENALTY = 3.0  # μ_s, in standard deviations of the whitened system
@@ -13,27 +15,37 @@ LASSO_CANDIDATES = 48  # the working set: the causes with the strongest pull
 PROPOSAL = Admm(iterations=20, relative_tolerance=0.02)  # only its support is used, so it need not converge
 HOPELESS = -6.0  # a merit. If no single cause reaches it, no set of them is tried
 MOST_CAUSES = 40
+ROWS_PER_CAUSE = 15  # a system with more rows may have more causes
 TIE = 0.01  # merits closer than this are equal
 HUBS_TRIED = 2  # fans tried as a start, per poll; more costs time
 MOVES_TRIED = 3  # a move's gain is an estimate, so this many may fail before the climb ends
 
 
-class Search:
+def search(evidence: Evidence, prior: Prior) -> Explanation:
+    system = evidence.for_search(prior.standing(evidence.informative))
+    fit = _Search(system, prior.among(system.among)).best()
+    # On a shortlist, the fit's own merit is of some rows only, and would not compare with an outage's.
+    correction = evidence.explained(system.among[fit.chosen], fit.sizes) - float(fit.sizes @ system.pull[fit.chosen])
+    return Explanation(fit, system.among, evidence.causes.count, fit.merit + correction)
+
+
+class _Search:
     """Climbs by adding, dropping or swapping one cause, from nothing and from a few likely starts.
 
     Sizes are refitted by least squares at each step, so they do not shrink as the lasso's do.
     """
 
-    def __init__(self, evidence: Evidence, prior: Prior) -> None:
-        self._evidence, self._prior = evidence, prior
-        self._pull, self._precision = evidence.pull, evidence.precision
-        self._seen: dict[frozenset[int], Explanation | None] = {}
+    def __init__(self, system: Whitened, prior: Prior) -> None:
+        self._system, self._prior = system, prior
+        self._pull, self._precision = system.pull, system.precision
+        self._most = max(MOST_CAUSES, len(system.residual) // ROWS_PER_CAUSE)
+        self._seen: dict[frozenset[int], Fit | None] = {}
 
-    def best(self) -> Explanation:
-        last = self._prior.standing(self._evidence.informative)
-        nothing = self._explain(frozenset())
+    def best(self) -> Fit:
+        last = frozenset(self._prior.standing(self._precision > 0).tolist())
+        nothing = self._fit(frozenset())
         assert nothing is not None
-        if nothing.other_merits.max() < HOPELESS and not last:
+        if nothing.other_merits.max(initial=-np.inf) < HOPELESS and not last:
             return nothing
         best = self._climb(nothing)
         starts = []
@@ -42,14 +54,10 @@ class Search:
         if len(best.chosen) > 1:
             starts += self._fans(best)
         for start in starts:
-            if start not in self._seen and (explanation := self._explain(start)):
-                best = max(best, self._climb(explanation), key=lambda e: e.merit)
+            if start not in self._seen and (fit := self._fit(start)):
+                best = max(best, self._climb(fit), key=lambda e: e.merit)
         # Last, and with a head start, so that an anomaly does not hop between flows that explain it equally well.
-        if (
-            last
-            and (explanation := self._explain(last))
-            and (same := self._climb(explanation)).merit > best.merit - TIE
-        ):
+        if last and (fit := self._fit(last)) and (same := self._climb(fit)).merit > best.merit - TIE:
             return same
         return best
 
@@ -57,32 +65,32 @@ class Search:
         """Step 2 of Algorithm 2, on the whitened system with columns of length one."""
         scale = np.sqrt(self._precision + 1e-300)
         candidates = np.argsort(-np.abs(self._pull) / scale)[:LASSO_CANDIDATES]
-        columns = self._evidence.white_causes[candidates].T / scale[candidates]
+        columns = self._system.columns[candidates].T / scale[candidates]
         penalty = max(LASSO_PENALTY, 0.05 * abs(self._pull[candidates[0]]) / scale[candidates[0]])
-        weights = np.abs(solve_lasso(columns, self._evidence.white_residual, penalty, PROPOSAL))
+        weights = np.abs(solve_lasso(columns, self._system.residual, penalty, PROPOSAL))
         ranked = np.argsort(-weights)[: np.count_nonzero(weights > 1)]
         return self._independent(candidates[ranked])
 
     def _independent(self, causes: Indices) -> frozenset[int]:
-        white = self._evidence.white_causes[causes].T
+        white = self._system.columns[causes].T
         if not white.size:
             return frozenset()
         left = np.abs(np.diagonal(np.linalg.qr(white, mode="r"))) ** 2
         causes = causes[: len(left)]
-        return frozenset(causes[left > 1e-3 * self._precision[causes]][:MOST_CAUSES].tolist())
+        return frozenset(causes[left > 1e-3 * self._precision[causes]][: self._most].tolist())
 
-    def _fans(self, best: Explanation) -> list[frozenset[int]]:
+    def _fans(self, best: Fit) -> list[frozenset[int]]:
         """Many flows to or from one router are hard to reach one move at a time, so fit them all at once."""
         starts = []
         rising = best.chosen[best.sizes > 0]
         fits = []
         for end in (0, 1):
-            hubs = self._evidence.causes.ends[end]
+            hubs = self._prior.ends[end]
             for hub in set(hubs[rising].tolist()):
                 members = np.flatnonzero((hubs == hub) & (self._precision > 0))
                 if len(members) < 2:
                     continue
-                gram = self._evidence.white_causes[members] @ self._evidence.white_causes[members].T
+                gram = self._system.columns[members] @ self._system.columns[members].T
                 np.einsum("ii->i", gram)[:] *= 1.0001
                 inverse = np.linalg.inv(gram)
                 sizes = inverse @ self._pull[members]
@@ -90,17 +98,17 @@ class Search:
                 if clear.sum() > 1:
                     fits.append((float(sizes @ self._pull[members]), members[clear]))
         for _, members in sorted(fits, key=lambda fit: -fit[0])[:HUBS_TRIED]:
-            starts.append(frozenset(members[:MOST_CAUSES].tolist()))
+            starts.append(frozenset(members[: self._most].tolist()))
         return starts
 
-    def _climb(self, current: Explanation) -> Explanation:
+    def _climb(self, current: Fit) -> Fit:
         while True:
             chosen, count = current.chosen.tolist(), len(current.chosen)
             places = np.arange(count)
             held = np.append(current.other_merits[places, current.chosen], 0)
             gains = current.other_merits - held[:, None]
             gains[places, current.chosen] = -held[:-1]  # keeping it gains nothing, so this cell stands for dropping it
-            if count >= MOST_CAUSES:
+            if count >= self._most:
                 gains[-1] = -np.inf
             for _ in range(MOVES_TRIED):
                 place, cause = divmod(int(gains.argmax()), gains.shape[1])
@@ -108,13 +116,13 @@ class Search:
                     return current
                 gains[place, cause] = -np.inf
                 moved = frozenset(chosen) ^ {cause, *chosen[place : place + 1]}
-                if (explanation := self._explain(moved)) and explanation.merit > current.merit:
-                    current = explanation
+                if (fit := self._fit(moved)) and fit.merit > current.merit:
+                    current = fit
                     break
             else:
                 return current
 
-    def _explain(self, causes: frozenset[int]) -> Explanation | None:
+    def _fit(self, causes: frozenset[int]) -> Fit | None:
         if causes not in self._seen:
-            self._seen[causes] = Explanation.of(self._evidence, self._prior, np.array(sorted(causes), dtype=np.intp))
+            self._seen[causes] = Fit.of(self._system, self._prior, np.array(sorted(causes), dtype=np.intp))
         return self._seen[causes]

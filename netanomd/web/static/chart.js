@@ -16,7 +16,7 @@ export function chart({ link, times, measured, expected }, span) {
   return element(
     "figure",
     {},
-    element("figcaption", {}, element("b", {}, link), element("span", { class: "muted" }, `up to ${rate(top)}`)),
+    element("figcaption", {}, element("b", {}, link), element("span", { class: "muted" }, rate(top))),
     element("svg", drawing, band ?? null, line(expected, "expected"), line(measured, "measured")),
     element("div", { class: "axis muted" }, element("span", {}, clock(first)), element("span", {}, clock(last))),
   );

@@ -1,0 +1,99 @@
+"""Sessions on gufo-snmp, which takes a small part of pysnmp's CPU for a GET.
+
+It hides error statuses and says little of why SNMPv3 fails. So it only gets the GETs of an agent that is known to
+answer, and whatever is out of the ordinary is asked again through pysnmp, as are all walks.
+"""
+
+import asyncio
+import resource
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+from gufo.snmp import SnmpError as GufoError
+from gufo.snmp import user as keys
+from gufo.snmp.aio import SnmpSession
+
+from netanomd.collect.snmp.engine import PysnmpSession
+from netanomd.collect.snmp.session import Oid, Reply, Value
+from netanomd.config.credentials import Credentials
+
+SPARE_FILES = 200  # each session has a socket of its own
+
+_AUTH = {
+    **{"md5": keys.Md5Key, "sha1": keys.Sha1Key, "sha224": keys.Sha224Key},
+    **{"sha256": keys.Sha256Key, "sha384": keys.Sha384Key, "sha512": keys.Sha512Key},
+}
+_PRIVACY = {"aes128": keys.Aes128Key, "aes192": keys.Aes192Key, "aes256": keys.Aes256Key}
+
+
+def allow_sockets(count: int) -> bool:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if soft < count + SPARE_FILES:
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (min(count + SPARE_FILES, hard), hard))
+    return resource.getrlimit(resource.RLIMIT_NOFILE)[0] >= count + SPARE_FILES
+
+
+class GufoSession(PysnmpSession):
+    _native: SnmpSession | None = None
+    _native_target: object = None
+    _trusted = False  # the last request got a plain answer
+
+    async def get(self, oids: Sequence[Oid]) -> Reply:
+        credentials, spent = self._engine.credentials, 0
+        if self._trusted and self.version != "1" and not (credentials.context or self.answers_from):
+            self._trusted = False  # which also keeps a second request off the socket meanwhile
+            try:
+                reply = await self._get_natively(oids)
+            except TimeoutError:
+                reply, spent = None, 1
+            except (GufoError, OSError, ValueError):
+                reply = None
+            if reply and reply.values:
+                self._trusted = True
+                return reply
+            self._native = None
+        reply = await self._request(self._pdu(self._api.GetRequestPDU(), oids), spent)
+        self._trusted = not reply.status
+        return reply
+
+    async def _get_natively(self, oids: Sequence[Oid]) -> Reply:
+        target, credentials = await self._resolve(), self._engine.credentials
+        if not self._native or target != self._native_target:
+            community = credentials.community.get_secret_value() if credentials.community else ""
+            user = _user(credentials) if credentials.user else None
+            self._native = SnmpSession(*target[1][:2], community=community, user=user, timeout=self._timeout)
+            self._native_target = target
+        native, names = self._native, [_dotted(oid) for oid in oids]
+        async with asyncio.timeout(self._timeout):
+            await native.refresh()  # it does not keep the agent's SNMPv3 clock running by itself
+        sent = time.monotonic()
+        async with asyncio.timeout(self._timeout):
+            found = await native.get_many(names)
+        values: list[tuple[Oid, Value]] = [
+            (oid, value)
+            for oid, name in zip(oids, names, strict=True)
+            if isinstance(value := found.get(name), int | bytes)
+        ]
+        return Reply(values, sent, time.monotonic())
+
+
+@lru_cache(maxsize=100_000)
+def _dotted(oid: Oid) -> str:
+    return ".".join(map(str, oid))
+
+
+@lru_cache(maxsize=1000)
+def _user(credentials: Credentials) -> keys.User:
+    """With master keys: making one from a password hashes a megabyte."""
+    if not (credentials.auth_protocol and credentials.auth_password):
+        return keys.User(credentials.user or "")
+    kind, protocol, privacy = _AUTH[credentials.auth_protocol], credentials.privacy_protocol or "", None
+    auth = kind(kind.get_master_key(credentials.auth_password.get_secret_value().encode()), keys.KeyType.Master)
+    if credentials.privacy_password:
+        master = kind.get_master_key(credentials.privacy_password.get_secret_value().encode())
+        privacy = _PRIVACY[protocol.removesuffix("c")](master, keys.KeyType.Master)
+    expansion = keys.KeyExpansion.Cisco if protocol.endswith("c") else keys.KeyExpansion.Blumenthal
+    return keys.User(credentials.user or "", auth_key=auth, priv_key=privacy, key_expansion=expansion)
