@@ -64,8 +64,13 @@ class Meter:
         self._overlap = 0.0  # the share of the coming interval that the last rate has already measured
         self._before_reset: int | None = None
         self._falls = 0  # of a 64-bit counter that has never needed more than 32
-        self.proven_wide = False
+        self._proven_wide = False
         self.falsely_wide = False
+
+    @property
+    def needs_narrow(self) -> bool:
+        """Whether the next request should also ask for the 32-bit counter and the speed."""
+        return not (self._last and self._last.wide) or self.falsely_wide
 
     def miss(self, reason: Reason) -> Sample:
         """The next reading then spans two intervals, so it is only a new baseline."""
@@ -75,13 +80,13 @@ class Meter:
     def take(self, reading: Reading, cycle_start: float) -> Sample:
         """The rate is for the interval that ended at `cycle_start`, though the reading came a little later."""
         if reading.octets is None:
-            self.proven_wide = False
+            self._proven_wide = False
             return self.miss(Reason.NO_COUNTER)
         last, self._last = self._last, reading  # even a rejected reading is the next baseline
         if reading.octets >= WRAP:
-            self.proven_wide, self.falsely_wide, self._falls = True, False, 0
+            self._proven_wide, self.falsely_wide, self._falls = True, False, 0
         elif reading.octets == 0:
-            self.proven_wide = False  # it may have got stuck
+            self._proven_wide = False  # it may have got stuck
         result = self._rate(last, reading) if last else Reason.NO_BASELINE
         overlap, self._overlap = self._overlap, 0.0
         if isinstance(result, Reason):
@@ -127,7 +132,7 @@ class Meter:
         return rate
 
     def _notice_false_width(self, fell_from: int, rate_if_wrapped: float) -> None:
-        if fell_from < WRAP and not self.proven_wide:
+        if fell_from < WRAP and not self._proven_wide:
             self._falls += 1
             like_a_wrap = self._last_rate / SIMILAR < rate_if_wrapped < self._last_rate * SIMILAR
             self.falsely_wide = like_a_wrap or self._falls >= 3

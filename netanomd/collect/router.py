@@ -107,7 +107,7 @@ class RouterPoller:
         has_wide = self.agent.session.version != "1"
         groups = []
         for name, interface in interfaces.items():
-            narrow = not all(self._meters[tap].proven_wide for tap in self._taps[name].values())
+            narrow = any(self._meters[tap].needs_narrow for tap in self._taps[name].values())
             if self._questions.get(name, (None,))[0] != (interface, narrow):
                 self._questions[name] = (interface, narrow), interface.questions(self._taps[name], has_wide, narrow)
             groups.append(self._questions[name][1])

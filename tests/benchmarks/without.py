@@ -21,12 +21,12 @@ PARTS = {
     "profile": [(profile, "DAYS_NEEDED", 99)],
     "whitening": [(causes.Causes, "covariance", lambda self, v: np.diag(np.diag(_covariance(self, v))))],
     "wander": [(level, "WANDER_RATE", 0)],
-    "unrest": [(level, "UNREST_RATE", 0)],
     "memory": [(prior, "PERSISTENCE", 0), (prior, "BURST_WEIGHT", 0)],
     "fans": [(prior, "FAN_RATE", 0), (search, "HUBS_TRIED", 0)],
     "outages": [(diagnosis, "MOST_OUTAGES", 0)],
     "creep": [(creep, "LOOKS_NEEDED", np.inf)],
     "routine": [(routine.Routine, "is_scheduled", lambda *_: False)],
+    "exact-form": [(causes, "EXACT_CELLS", 0)],
     "gate": [(gate, "DOUBT_POWER", 0), (gate, "DROP_COST", 1)],
 }
 

@@ -1,1 +1,1 @@
-"""Talking to one router. Only engine.py knows pysnmp; the rest sees the `Session` in session.py."""
+"""Talking to one router. Only engine.py, pdus.py and gufo.py know a library; the rest sees a `Session`."""

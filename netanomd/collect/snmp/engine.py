@@ -18,10 +18,10 @@ from pysnmp.carrier.asyncio.dgram import udp, udp6
 from pysnmp.entity import config as lcd
 from pysnmp.entity.engine import SnmpEngine
 from pysnmp.error import PySnmpError
-from pysnmp.proto import errind, rfc1905
-from pysnmp.proto.api import v1, v2c
+from pysnmp.proto import errind
 
-from netanomd.collect.snmp.session import Absent, Oid, Reply, SnmpError, Value
+from netanomd.collect.snmp.pdus import bulk_request, get_request, next_request, read_reply, with_opaque_bindings
+from netanomd.collect.snmp.session import Oid, Reply, SnmpError
 from netanomd.config.addresses import Endpoint
 from netanomd.config.credentials import Credentials
 from netanomd.polls import Reason
@@ -74,6 +74,8 @@ class Engine:
         self._engine = SnmpEngine()
         self._families: set[socket.AddressFamily] = set()
         self._peers = _PeerEngineIds()
+        for model in self._engine.message_processing_subsystems.values():
+            model._snmpMsgSpec = with_opaque_bindings(model._snmpMsgSpec)
         if credentials.community:
             self._model = 0 if credentials.version == "1" else 1
             self._security = (self._model + 1, univ.OctetString("poller"), 1)
@@ -146,26 +148,15 @@ class PysnmpSession:
         self.version: str = engine.credentials.version
         self.answers_from: str | None = None
         self._engine, self._endpoint, self._timeout, self._retries = engine, endpoint, timeout, retries
-        self._api = v1 if self.version == "1" else v2c
         self._target: tuple[socket.AddressFamily, Address] | None = None
         self._resolve_at = 0.0
         self._has_replied = False
 
     async def get(self, oids: Sequence[Oid]) -> Reply:
-        return await self._request(self._pdu(self._api.GetRequestPDU(), oids))
+        return await self._request(get_request(oids))
 
     async def get_after(self, oid: Oid, count: int) -> Reply:
-        if self.version == "1":
-            return await self._request(self._pdu(v1.GetNextRequestPDU(), [oid]))
-        pdu = self._pdu(v2c.GetBulkRequestPDU(), [oid], v2c.apiBulkPDU)
-        v2c.apiBulkPDU.set_max_repetitions(pdu, count)
-        return await self._request(pdu)
-
-    def _pdu(self, pdu: Any, oids: Sequence[Oid], api: Any = None) -> Any:
-        api = api or self._api.apiPDU
-        api.set_defaults(pdu)
-        api.set_varbinds(pdu, [(oid, self._api.null) for oid in oids])
-        return pdu
+        return await self._request(next_request(oid) if self.version == "1" else bulk_request(oid, count))
 
     async def _request(self, pdu: Any, timeouts: int = 0) -> Reply:
         target = await self._resolve()
@@ -203,7 +194,7 @@ class PysnmpSession:
         def on_answer(reply: Any, error: Exception | None) -> None:
             source = self._engine.source
             self.answers_from = None if source[:2] == target[1][:2] else str(Endpoint(*source[:2]))
-            answers.put_nowait(error or self._read(reply, sent))
+            answers.put_nowait(error or read_reply(reply, sent, time.monotonic()))
 
         async with self._engine.slots:
             sent = time.monotonic()
@@ -215,12 +206,6 @@ class PysnmpSession:
             if answer := await _next(answers, min(SLOT_SECONDS, self._timeout)):
                 return answer
         return await _next(answers, self._timeout - SLOT_SECONDS)
-
-    def _read(self, pdu: Any, sent: float) -> Reply:
-        api = self._api.apiPDU
-        values = [(tuple(oid), _plain(value)) for oid, value in api.get_varbinds(pdu)]
-        status, blamed = int(api.get_error_status(pdu)), int(api.get_error_index(pdu, muteErrors=True))
-        return Reply(values, sent, time.monotonic(), status, blamed)
 
     def _refused(self, indication: object) -> SnmpError:
         if cause := _REFUSALS.get(type(indication)):
@@ -268,11 +253,3 @@ def _is_literal(host: str) -> bool:
     with suppress(ValueError):
         return bool(ipaddress.ip_address(host))
     return False
-
-
-def _plain(value: Any) -> Value:
-    if isinstance(value, univ.Integer):
-        return int(value)
-    if isinstance(value, univ.OctetString) and not isinstance(value, univ.Null):
-        return bytes(value)
-    return Absent.END_OF_VIEW if isinstance(value, rfc1905.EndOfMibView) else Absent.NO_SUCH

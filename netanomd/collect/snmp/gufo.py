@@ -16,6 +16,7 @@ from gufo.snmp import user as keys
 from gufo.snmp.aio import SnmpSession
 
 from netanomd.collect.snmp.engine import PysnmpSession
+from netanomd.collect.snmp.pdus import get_request
 from netanomd.collect.snmp.session import Oid, Reply, Value
 from netanomd.config.credentials import Credentials
 
@@ -55,7 +56,7 @@ class GufoSession(PysnmpSession):
                 self._trusted = True
                 return reply
             self._native = None
-        reply = await self._request(self._pdu(self._api.GetRequestPDU(), oids), spent)
+        reply = await self._request(get_request(oids), spent)
         self._trusted = not reply.status
         return reply
 
@@ -64,7 +65,9 @@ class GufoSession(PysnmpSession):
         if not self._native or target != self._native_target:
             community = credentials.community.get_secret_value() if credentials.community else ""
             user = _user(credentials) if credentials.user else None
-            self._native = SnmpSession(*target[1][:2], community=community, user=user, timeout=self._timeout)
+            self._native = SnmpSession(
+                target[1][0], target[1][1], community=community, user=user, timeout=self._timeout
+            )
             self._native_target = target
         native, names = self._native, [_dotted(oid) for oid in oids]
         async with asyncio.timeout(self._timeout):

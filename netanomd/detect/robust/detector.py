@@ -121,7 +121,7 @@ class RobustDetector(Learner):
 
     def _diagnose(self, evidence: Evidence) -> Diagnosis:
         normal, volumes = self.normal, self.normal.volumes.sizes
-        prior = Prior(normal.causes, normal.level.variances, volumes, normal.unit, self.episodes.memory)
+        prior = Prior(normal.causes, normal.level.noise.values, volumes, normal.unit, self.episodes.memory)
         busy = np.where(normal.loads > LEAST_LOSS * self._least, normal.loads, np.nan)
         return diagnose(evidence, prior, busy, volumes, self.losses.chances)
 

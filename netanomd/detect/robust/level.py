@@ -6,7 +6,7 @@ from netanomd.detect.robust.causes import Causes
 from netanomd.detect.robust.covariances import add_direction, diagonal
 from netanomd.detect.robust.evidence import Evidence, ExactEvidence
 from netanomd.detect.robust.local import LocalEvidence
-from netanomd.detect.robust.variances import LARGEST_SURPRISE, Variances
+from netanomd.detect.robust.variances import Variances
 from netanomd.detect.state import Floats, Learner, Mask
 
 COUNTER_NOISE = 0.005  # of a load: poll skew and framing, which no flow explains
@@ -16,14 +16,12 @@ UNKNOWN_SPREAD = 3.0  # of a load, for a row that starts again: so wide that its
 
 # A flow's level wanders by this share of its noise. It is learned: surprises that keep their sign mean wandering.
 WANDER_START, WANDER_LEAST, WANDER_MOST, WANDER_RATE = 0.1, 0.005, 1.0, 0.02
-# Noise comes in spells. Unrest is the log of a short-lived factor on a flow's variance.
-UNREST_RATE, UNREST_MEMORY = 0.05, 0.9
 
 
 class Level(Learner):
     """Flows, not links, are what varies: both the noise and the wandering of the level are R diag(σ²) Rᵀ."""
 
-    LEARNED = {"loads": "L", "doubt": "LL", "noise": "", "wander": "N", "last_surprise": "N", "unrest": "N"}
+    LEARNED = {"loads": "L", "doubt": "LL", "noise": "", "wander": "N", "last_surprise": "N"}
 
     def __init__(self, causes: Causes) -> None:
         self.loads = np.zeros(causes.rows)  # bit/s
@@ -31,13 +29,7 @@ class Level(Learner):
         self.LEARNED = self.LEARNED | {"doubt": "L" * self.doubt.ndim}
         self.noise = Variances(causes.count, rate=0.02, head_start=4.0, start=0.1, least=0.01)
         self.wander = np.full(causes.count, WANDER_START)
-        self.unrest = np.zeros(causes.count)
         self.last_surprise = np.zeros(causes.count)
-
-    @property
-    def variances(self) -> Floats:
-        variances: Floats = self.noise.values * np.exp(self.unrest)
-        return variances
 
     def start(self, rows: Mask, loads: Floats, unit: float) -> None:
         self.loads[rows] = np.maximum(loads[rows], 0)
@@ -47,13 +39,13 @@ class Level(Learner):
     def predict(self, causes: Causes, change: Floats, anchor: Floats) -> None:
         self.loads = np.maximum(self.loads + change + REVERSION * (anchor - self.loads), 0)
         self.doubt *= (1 - REVERSION) ** 2
-        self.doubt += causes.covariance(self.wander * self.variances)
+        self.doubt += causes.covariance(self.wander * self.noise.values)
         add_direction(self.doubt, COMMON_DRIFT * self.loads)
 
     def weigh(self, causes: Causes, rates: Floats, observed: Mask) -> Evidence:
         residual = np.where(observed, rates - self.loads, 0)
         own = COUNTER_NOISE * (self.loads + np.maximum(residual, 0))
-        return self.compare(causes, residual, observed, self.variances, own)
+        return self.compare(causes, residual, observed, self.noise.values, own)
 
     def compare(
         self,
@@ -78,8 +70,6 @@ class Level(Learner):
 
     def learn_noise(self, surprise: Floats, informed: Floats) -> None:
         self.noise.learn(surprise, informed)
-        excess = np.minimum(surprise**2, LARGEST_SURPRISE) - 1
-        self.unrest = UNREST_MEMORY * self.unrest + UNREST_RATE * informed * excess
         clipped = np.clip(surprise, -2, 2) * informed
         wander = self.wander * np.exp(WANDER_RATE * clipped * self.last_surprise)
         self.wander, self.last_surprise = np.clip(wander, WANDER_LEAST, WANDER_MOST), clipped

@@ -13,6 +13,7 @@ PERSISTENCE = 0.7  # and that it still does at the next poll
 VOLUME_DOUBT = 0.6  # of each flow's estimated volume. Less, and a poor traffic matrix rules out the truth
 TOTAL_DOUBT = 0.05  # of the link's load
 CANDIDATES = 4  # links weighed in full at one poll
+LOCAL_CANDIDATES = 40  # on a large network, where a long corridor goes dark and weighing is cheap
 LEAST_SIGN = 2.0  # standard deviations along its pattern, for an unobserved link to be a candidate
 STILL_CARRYING = 0.3  # a link seen to carry this share of its load is none
 
@@ -42,7 +43,7 @@ def weigh_outages(evidence: Evidence, loads: Floats, volumes: Floats, recent: Fl
         return []
     sign = evidence.outage_signs(links, volumes)
     sign += 100 * (recent[links] + evidence.observed[links])  # these come first, whatever their pattern says
-    ranked = np.argsort(-sign)[:CANDIDATES]
+    ranked = np.argsort(-sign)[: CANDIDATES if causes.exact else LOCAL_CANDIDATES]
     weighed = (
         _weigh(evidence, link, loads[link], volumes, recent[link]) for link in links[ranked[sign[ranked] > LEAST_SIGN]]
     )
