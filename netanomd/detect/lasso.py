@@ -1,7 +1,7 @@
 """The sparse step, Algorithm 1: minimise ½‖q − R v‖² + μ_s‖v‖₁ by ADMM.
 
-ADMM runs on a working set of columns, which grows by those that violate the optimality condition
-|r_fᵀ(q − R v)| ≤ μ_s until none does. All of R is only ever multiplied by a vector, so nothing is F × F.
+ADMM runs on a working set: the columns in use, and those that most violate the optimality condition
+|r_fᵀ(q − R v)| ≤ μ_s, until none does. All of R is only ever multiplied by a vector, so nothing is F × F.
 
 The lasso shrinks what it finds, and shares an anomaly among flows whose columns are equal.
 
@@ -10,12 +10,12 @@ The lasso shrinks what it finds, and shares an anomaly among flows whose columns
 array([0. , 0. , 4.9])
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import csc_array, issparse
+from scipy.sparse import csc_array
 
 from netanomd.detect.state import Floats
 
@@ -24,17 +24,19 @@ Matrix: TypeAlias = Floats | csc_array
 DENSE_CELLS = 100_000  # below this, scipy.sparse spends longer on bookkeeping than numpy on arithmetic
 SMALLEST_GROWTH = 48  # columns added to the working set at once: more means fewer but slower rounds
 ITERATIONS_PER_CHECK = 5  # the stopping rule costs as much as an iteration
+MOST_ROUNDS = 200
+RELAXATION = 1.6  # over-relaxation of the v-update; 1 is plain ADMM
 
 
 @dataclass(frozen=True)
 class Admm:
     """The paper's stopping rule."""
 
-    step: float = 1.0  # ξ
+    step: float = 0.1  # ξ, for a column of length one; it is scaled to each, since paths differ so much in length
     iterations: int = 120  # K
     absolute_tolerance: float = 1e-5
     relative_tolerance: float = 1e-3
-    most_columns: int = 4000  # in the working set; an answer that needs more is not sparse, and is left unfinished
+    most_flows: int = 500  # an answer with more is fitting noise, and is left unfinished: it would take many seconds
 
 
 def dense_if_small(matrix: csc_array) -> Matrix:
@@ -46,51 +48,55 @@ def dense(matrix: Matrix) -> Floats:
 
 
 def solve_lasso(matrix: Matrix, target: Floats, penalty: float, admm: Admm = Admm()) -> Floats:
-    solution = np.zeros(matrix.shape[1])
-    working = np.zeros(0, dtype=np.intp)
-    pull = matrix.T @ target
-    while True:
-        violation = np.abs(pull) - penalty * (1 + admm.relative_tolerance)
+    solution, transposed, squares = np.zeros(matrix.shape[1]), matrix.T, _squared_lengths(matrix)
+    scale = 1 / np.sqrt(squares + 1e-300)
+    working, pull, objective = np.zeros(0, dtype=np.intp), transposed @ target, float(target @ target) / 2
+    for _ in range(MOST_ROUNDS):
+        violation = (np.abs(pull) - penalty * (1 + admm.relative_tolerance)) * scale
         violation[working] = 0
-        violators = np.flatnonzero(violation > 0)
-        if not len(violators) or len(working) >= admm.most_columns:
-            return solution
-        worst = np.argsort(-violation[violators], kind="stable")[: max(SMALLEST_GROWTH, len(working) // 2)]
-        working = np.concatenate([working, violators[worst]])
-        columns = matrix[:, working]
+        violators, support = np.flatnonzero(violation > 0), working[solution[working] != 0]
+        growth = min(max(SMALLEST_GROWTH, len(support)), len(violators))
+        if not growth or len(support) > admm.most_flows:
+            break
+        working = np.concatenate([support, violators[np.argpartition(-violation[violators], growth - 1)[:growth]]])
+        columns, steps = matrix[:, working], admm.step * squares[working]
         # At the optimum the scaled dual is the pull over ξ, which makes a warm start.
-        dual = np.clip(pull[working], -penalty, penalty) / admm.step
-        solution[working] = _iterate(columns, target, penalty, solution[working], dual, admm)
-        pull = matrix.T @ (target - columns @ solution[working])
+        dual = np.clip(pull[working], -penalty, penalty) / steps
+        solution[working] = found = _iterate(columns, target, penalty, steps, solution[working], dual, admm)
+        residual, before = target - columns @ found, objective
+        objective = float(residual @ residual / 2 + penalty * np.abs(found).sum())
+        if abs(before - objective) <= admm.relative_tolerance * objective / 10:
+            break
+        pull = transposed @ residual
+    return solution
 
 
-def _iterate(columns: Matrix, target: Floats, penalty: float, z: Floats, u: Floats, admm: Admm) -> Floats:
-    solve = _v_update(columns, admm.step)
-    correlation = columns.T @ target / admm.step
-    threshold = penalty / admm.step
+def _squared_lengths(matrix: Matrix) -> Floats:
+    if isinstance(matrix, np.ndarray):
+        squares: Floats = np.einsum("lf,lf->f", matrix, matrix)
+        return squares
+    squares = np.diff(np.concatenate([[0], np.cumsum(matrix.data**2)])[matrix.indptr])
+    return squares
+
+
+def _iterate(
+    columns: Matrix, target: Floats, penalty: float, steps: Floats, z: Floats, u: Floats, admm: Admm
+) -> Floats:
+    inverse = np.linalg.inv(dense(columns.T @ columns) + np.diag(steps)) * steps
+    correlation, threshold = columns.T @ target / steps, penalty / steps
     floor = np.sqrt(len(z)) * admm.absolute_tolerance
     for iteration in range(1, admm.iterations + 1):
-        v = solve(correlation + z - u)
-        shifted, previous_z = v + u, z
+        v = inverse @ (correlation + z - u)
+        shifted, previous_z = z + RELAXATION * (v - z) + u, z
         u = np.minimum(np.maximum(shifted, -threshold), threshold)  # what soft thresholding takes off
         z = shifted - u
         if iteration % ITERATIONS_PER_CHECK == 0:
             primal_bound = floor + admm.relative_tolerance * max(_norm(v), _norm(z))
-            dual_bound = floor + admm.relative_tolerance * admm.step * _norm(u)
-            if _norm(v - z) <= primal_bound and admm.step * _norm(z - previous_z) <= dual_bound:
+            dual_bound = floor + admm.relative_tolerance * _norm(steps * u)
+            if _norm(v - z) <= primal_bound and _norm(steps * (z - previous_z)) <= dual_bound:
                 break
     return z
 
 
-def _v_update(columns: Matrix, step: float) -> Callable[[Floats], Floats]:
-    """Multiplies by ξ(RᵀR + ξI)⁻¹, through the inversion lemma when there are more columns than rows."""
-    rows, count = columns.shape
-    if count <= rows or (count <= 2 * SMALLEST_GROWTH and not issparse(columns)):
-        inverse = step * np.linalg.inv(dense(columns.T @ columns) + step * np.eye(count))
-        return lambda vector: inverse @ vector
-    inner, transposed = np.linalg.inv(dense(columns @ columns.T) + step * np.eye(rows)), columns.T
-    return lambda vector: vector - transposed @ (inner @ (columns @ vector))
-
-
 def _norm(vector: Floats) -> float:
-    return float(vector @ vector) ** 0.5  # type: ignore[no-any-return]
+    return math.sqrt(vector @ vector)

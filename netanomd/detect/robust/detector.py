@@ -148,7 +148,7 @@ class RobustDetector(Learner):
         chances = np.maximum(diagnosis.chances, self.episodes.chances)[:flows]
         return replace(
             verdict,
-            flows=self.gate.admit(news.anomalies, time, least, normal.spared),
+            flows=self.gate.admit(news.anomalies, time, least, normal.spared, self.losses.polls.max() * outage),
             scores=np.minimum(chances + diagnosis.outage_scores, 1),
             accepted_flows=frozenset(cause for cause in news.accepted if cause < flows),
             accepted_links=frozenset(np.flatnonzero(overdue).tolist()),

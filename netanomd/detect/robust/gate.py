@@ -9,6 +9,7 @@ from netanomd.detect.state import Learner, Mask
 
 DOUBT_POWER = 0.6  # the least size is divided by the confidence to this power: a guess must be large to be news
 DROP_COST = 2.0  # and a drop this many times as large as a rise: most apparent drops are a burst's aftermath
+LOSS_COST, LOSS_POLLS = 2.5, 12  # while a link's loss is new, errors in its flows' volumes look like small surges
 FAN_POLLS = 3  # a flow joins the fan of one that was reported, on its size alone, if both are this young
 
 
@@ -20,7 +21,11 @@ class Gate(Learner):
         self.reported_at = np.zeros(flows)
         self._interval, self._min_size = interval, min_size or 0
 
-    def admit(self, anomalies: list[Anomaly], time: int, least: float, spared: Mask) -> list[FlowFinding]:
+    def admit(
+        self, anomalies: list[Anomaly], time: int, least: float, spared: Mask, loss_polls: float
+    ) -> list[FlowFinding]:
+        """`loss_polls` is for how long a link has been dropping everything, or 0."""
+        least *= LOSS_COST if 0 < loss_polls <= LOSS_POLLS else 1
         flows = [anomaly for anomaly in anomalies if anomaly.cause < len(self.reported_at)]
         for anomaly in (anomaly for anomaly in flows if not spared[anomaly.cause]):
             self.routine.note(anomaly.cause, time, anomaly.size, anomaly.goes_on)

@@ -19,7 +19,7 @@ from netanomd.detect.state import Floats, Indices, Mask
 
 PENALTY = 4.5  # μ_s, in standard deviations: of 100,000 quiet flows, about one goes past it
 PENALTY_SHARE = 0.02  # and at least this share of the strongest pull, which keeps the working set small
-SCREENING = Admm(step=0.3, iterations=60, relative_tolerance=0.01, most_columns=1500)
+SCREENING = Admm(iterations=60, relative_tolerance=0.01)
 MOST_PROPOSED = 150
 LOOKALIKES = 12  # listed beside each proposal, as the flows that it could really be
 MOST_ROWS = 2000  # in the search; their Cholesky factor is its largest cost

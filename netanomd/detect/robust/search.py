@@ -12,7 +12,7 @@ from netanomd.detect.state import Indices
 
 LASSO_PENALTY = 3.0  # μ_s, in standard deviations of the whitened system
 LASSO_CANDIDATES = 48  # the working set: the causes with the strongest pull
-PROPOSAL = Admm(iterations=20, relative_tolerance=0.02)  # only its support is used, so it need not converge
+PROPOSAL = Admm(step=0.5, iterations=20, relative_tolerance=0.02)  # only its support is used, so it need not converge
 HOPELESS = -6.0  # a merit. If no single cause reaches it, no set of them is tried
 MOST_CAUSES = 40
 ROWS_PER_CAUSE = 15  # a system with more rows may have more causes
