@@ -74,8 +74,8 @@ def solve_lasso(matrix: Matrix, target: Floats, penalty: float, admm: Admm = Adm
 def _squared_lengths(matrix: Matrix) -> Floats:
     if isinstance(matrix, np.ndarray):
         squares: Floats = np.einsum("lf,lf->f", matrix, matrix)
-        return squares
-    squares = np.diff(np.concatenate([[0], np.cumsum(matrix.data**2)])[matrix.indptr])
+    else:
+        squares = np.diff(np.concatenate([[0], np.cumsum(matrix.data**2)])[matrix.indptr])
     return squares
 
 

@@ -81,11 +81,14 @@ async def test_22_a_new_engine_time_or_id_is_followed_within_the_same_poll(tmp_p
     poller.close()
 
 
-async def test_23_one_user_name_may_have_a_password_per_router(tmp_path, cleanup):
+@pytest.mark.parametrize("library", ["pysnmp", "gufo"])
+async def test_23_one_user_name_may_have_a_password_per_router(tmp_path, cleanup, library):
     routers, credentials = {}, {}
     for name in "AB":
         port, (lines, credentials[name]) = free_port(), user(password=f"secret-of-{name}")
         cleanup.enter_context(snmpd(tmp_path / name, [f"agentaddress udp:127.0.0.1:{port}", *lines]))
         routers[name] = {"address": f"127.0.0.1:{port}", "credentials": name}
-    found, _ = await reasons(write_config(tmp_path, LOOPBACKS, routers, credentials=credentials))
+    found, _ = await reasons(
+        write_config(tmp_path, LOOPBACKS, routers, credentials=credentials, poll={"library": library})
+    )
     assert found == [Reason.NO_BASELINE] * 2
