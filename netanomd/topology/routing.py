@@ -8,7 +8,9 @@ from scipy.sparse.csgraph import dijkstra
 from netanomd.topology.areas import Areas, Indices, Mask
 from netanomd.topology.graph import Topology, is_lan
 
-CELLS_PER_BATCH = 2_000_000  # destinations × links handled at once; bounds memory
+Floats = NDArray[np.float64]
+
+CELLS_PER_BATCH = 500_000  # destinations × routers handled at once; bounds memory
 EQUAL_COST = 1e-12  # relative; 0.1 + 0.2 ties with 0.3, and no two sums of integer metrics tie by accident
 
 
@@ -18,7 +20,7 @@ def route(topology: Topology, sources: Indices, destinations: Indices, down: fro
     Each router splits a flow evenly over its next hops: parallel links count one each, and so do neighbours on a LAN.
     """
     graph = _Graph(topology, down)
-    batch = max(CELLS_PER_BATCH // len(topology.links), 1)
+    batch = max(CELLS_PER_BATCH // graph.size, 1)
     homes = graph.areas.homes[destinations]
     groups = []
     for home in np.unique(homes):
@@ -34,48 +36,57 @@ def route(topology: Topology, sources: Indices, destinations: Indices, down: fro
 class _Graph:
     def __init__(self, topology: Topology, down: frozenset[int]) -> None:
         self.size, self.link_count = len(topology.routers), len(topology.links)
-        self.up = np.array([index for index in range(self.link_count) if index not in down], dtype=np.intp)
+        up = (index for index in range(self.link_count) if index not in down)
+        self.up = np.array(sorted(up, key=lambda index: topology.links[index].source), dtype=np.intp)
         links = [topology.links[index] for index in self.up]
         self.tail = np.array([topology.router_index[link.source] for link in links], dtype=np.intp)
         self.head = np.array([topology.router_index[link.target] for link in links], dtype=np.intp)
         self.weight = np.array([link.weight for link in links], dtype=float)
+        self.first_link = np.searchsorted(self.tail, np.arange(self.size + 1))  # of each router
         self.lans = np.array([is_lan(router) for router in topology.routers])
         self.areas = Areas([link.area for link in links], self.tail, self.head, self.size)
 
     def spread(self, sources: Indices, destinations: Indices) -> csr_array:
-        """Flows × links. All flows advance one hop at a time, through states of (destination, router)."""
-        distinct, group = np.unique(destinations, return_inverse=True)
-        towards, link = np.nonzero(self._next_hops(distinct))
-        states = len(distinct) * self.size
-        here, there = towards * self.size + self.tail[link], towards * self.size + self.head[link]
-        hops = np.where(self.lans[self.head[link]], np.bincount(here, minlength=states)[there], 1)
-        share = hops / np.bincount(here, hops, states)[here]
-        advance = csr_array((share, (here, there)), shape=(states, states))
-        crossing = csr_array((share, (here, self.up[link])), shape=(states, self.link_count))
+        """Flows × links. The destinations are all of one area. All flows advance one hop at a time."""
+        distinct, towards = np.unique(destinations, return_inverse=True)
+        remaining, usable, to_exit = self._distances(distinct)
 
-        flows = np.arange(len(sources))
-        present = csr_array((np.ones(len(flows)), (flows, group * self.size + sources)), shape=(len(flows), states))
-        visits = []
-        while present.nnz:
-            visits.append(present.tocoo())
-            present = present @ advance
-        shares, rows, columns = (np.concatenate([getattr(v, part) for v in visits]) for part in ("data", "row", "col"))
-        return csr_array((shares, (rows, columns)), shape=present.shape) @ crossing
+        def next_hops(flows: Indices, routers: Indices) -> tuple[Indices, Indices]:
+            """For each hop, which of these it belongs to, and its link."""
+            counts = self.first_link[routers + 1] - self.first_link[routers]
+            owner = np.repeat(np.arange(len(routers)), counts)
+            link = np.arange(len(owner)) + (self.first_link[routers] - np.cumsum(counts) + counts)[owner]
+            before, after = remaining[towards[flows], routers][owner], remaining[towards[flows][owner], self.head[link]]
+            taken = usable[link] & np.where(to_exit[link], np.isfinite(after), self._downhill(link, before, after))
+            return owner[taken], link[taken]
 
-    def _next_hops(self, destinations: Indices) -> Mask:
-        """Destinations × links. The destinations are all of one area."""
+        flows, routers, cells = np.arange(len(sources)), sources, []
+        shares: Floats = np.ones(len(sources))
+        while len(flows):
+            owner, link = next_hops(flows, routers)
+            hops, lan = np.ones(len(link)), self.lans[self.head[link]]
+            if lan.any():
+                hops[lan] = np.bincount(next_hops(flows[owner[lan]], self.head[link[lan]])[0], minlength=lan.sum())
+            shares = shares[owner] * hops / np.bincount(owner, hops)[owner]
+            cells.append((shares, flows[owner], self.up[link]))
+            # Equal-cost paths that meet again go on as one.
+            states, meeting = np.unique(flows[owner] * self.size + self.head[link], return_inverse=True)
+            (flows, routers), shares = np.divmod(states, self.size), np.bincount(meeting, shares).astype(float)
+        values, *places = map(np.concatenate, zip(*cells, strict=True))
+        return csr_array((values, np.array(places, dtype=np.int32)), shape=(len(sources), self.link_count))
+
+    def _distances(self, destinations: Indices) -> tuple[Floats, Mask, Mask]:
+        """Destinations × routers; then the links that may be used, and those of them that only head for an exit."""
         usable, to_exit = self.areas.usable(self.areas.homes[destinations[0]])
         if to_exit.any():
-            exits = np.flatnonzero(self.areas.on_backbone)
-            usable &= ~to_exit | self._downhill(dijkstra(self._reversed(to_exit), indices=exits, min_only=True))
-        remaining = dijkstra(self._reversed(usable), indices=destinations)
-        hops: Mask = usable & np.where(to_exit, np.isfinite(remaining[:, self.head]), self._downhill(remaining))
-        return hops
+            nearest = dijkstra(self._reversed(to_exit), indices=np.flatnonzero(self.areas.on_backbone), min_only=True)
+            usable &= ~to_exit | self._downhill(np.arange(len(usable)), nearest[self.tail], nearest[self.head])
+        return dijkstra(self._reversed(usable), indices=destinations), usable, to_exit
 
-    def _downhill(self, remaining: NDArray[np.float64]) -> Mask:
-        before, after = remaining[..., self.tail], remaining[..., self.head]
-        nearer = (after < before) | (self.lans[self.tail] & np.isfinite(after))
-        downhill: Mask = nearer & (after + self.weight <= before * (1 + EQUAL_COST))
+    def _downhill(self, link: Indices, before: Floats, after: Floats) -> Mask:
+        """Whether each link is on a shortest path, given the distances that remain at its two ends."""
+        nearer = (after < before) | (self.lans[self.tail[link]] & np.isfinite(after))
+        downhill: Mask = nearer & (after + self.weight[link] <= before * (1 + EQUAL_COST))
         return downhill
 
     def _reversed(self, usable: Mask) -> csr_array:

@@ -27,11 +27,11 @@ class Stage(Watcher):
         cleanup.callback(self.loop.call_soon_threadsafe, self.loop.stop)
         self.configure()
 
-    def configure(self, links=None, names=None, **sections):
-        routers = {(names or {}).get(name, name): agent.endpoint for name, agent in self.agents.items()}
+    def configure(self, **sections):
+        routers = {name: agent.endpoint for name, agent in self.agents.items()}
         # Only surges of several typical loads count: on a busy machine, the counters are read at uneven times.
         defaults = {"poll": {"interval": "1s", "retries": 0}, "detector": {"window": 8, "min_size": "5G"}}
-        self.config = write_config(self.folder, links or self.topology, routers, **defaults | sections)
+        self.config = write_config(self.folder, self.topology, routers, **defaults | sections)
 
     def start(self, **options):
         command = [needs.program("netanomd"), "run", "--config", self.config]

@@ -10,6 +10,7 @@ from netanomd.detect.robust.variances import Variances
 from netanomd.detect.state import Floats, Learner, Mask
 
 COUNTER_NOISE = 0.005  # of a load: poll skew and framing, which no flow explains
+NOISE_RATE = 0.02  # per poll, of a flow's variance. More follows its moods sooner; less knows it better
 COMMON_DRIFT = 0.004  # of all loads together, per poll: the part of the rhythm that the forecast misses
 REVERSION = 0.01  # per poll, towards the anchor. More trusts the baseline, less the last samples
 UNKNOWN_SPREAD = 3.0  # of a load, for a row that starts again: so wide that its first sample decides
@@ -27,7 +28,7 @@ class Level(Learner):
         self.loads = np.zeros(causes.rows)  # bit/s
         self.doubt = np.zeros((causes.rows,) * (1 + causes.exact))  # their covariance
         self.LEARNED = self.LEARNED | {"doubt": "L" * self.doubt.ndim}
-        self.noise = Variances(causes.count, rate=0.02, head_start=4.0, start=0.1, least=0.01)
+        self.noise = Variances(causes.count, NOISE_RATE, head_start=4.0, start=0.1, least=0.01)
         self.wander = np.full(causes.count, WANDER_START)
         self.last_surprise = np.zeros(causes.count)
 
