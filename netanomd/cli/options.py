@@ -124,10 +124,7 @@ def validated(model: type[S], flags: dict[str, Any], **flag_names: str) -> S:
 
 
 def open_database(config_file: Path, database_file: Path | None, annotate: bool = False) -> "Database":
+    from netanomd.config.location import read_location
     from netanomd.store.database import Database
 
-    if database_file:
-        return Database.for_user(database_file, annotate)
-    from netanomd.config.file import read_store_settings
-
-    return Database.for_user(read_store_settings(config_file).location, annotate)
+    return Database.for_user(database_file or read_location(config_file), annotate)

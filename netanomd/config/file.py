@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from netanomd.config.credentials import Credentials
 from netanomd.config.detection import DetectorSettings
+from netanomd.config.location import MAX_CONFIG_BYTES
 from netanomd.config.messages import Location, dotted, explain, unknown_key
 from netanomd.config.outputs import LogSettings, StoreSettings, SyslogSettings
 from netanomd.config.polling import PollSettings, Router, TopologySettings
@@ -16,8 +17,6 @@ from netanomd.config.receivers import HttpReceiver, PrometheusSettings, WebSetti
 from netanomd.config.values import Section
 from netanomd.errors import InputError, suggestion
 from netanomd.formats.text import read_text
-
-MAX_CONFIG_BYTES = 16 << 20
 
 S = TypeVar("S", bound=Section)
 
@@ -131,7 +130,6 @@ class ConfigFile:
 
 
 def read_store_settings(path: Path) -> StoreSettings:
-    """For commands that only read the database: their user may not be allowed to read the secrets."""
     file = ConfigFile(path)
     file.refuse_unknown_sections()
     settings = file.section_or_defaults("store", StoreSettings)

@@ -1,6 +1,5 @@
 """The sections that say where results go: [store], [syslog] and [log]."""
 
-import re
 from logging.handlers import SysLogHandler
 from pathlib import Path
 from typing import Annotated, Literal, NamedTuple
@@ -9,12 +8,11 @@ from pydantic import BeforeValidator, Field, SecretStr, ValidationInfo, field_va
 
 from netanomd.config.addresses import Endpoint, parse_endpoint
 from netanomd.config.credentials import Secret
+from netanomd.config.location import SQLITE, locate
 from netanomd.config.values import Duration, Section, config_folder
 from netanomd.errors import suggestion
 from netanomd.formats.units import DAY
 
-SQLITE = "sqlite:///"
-POSTGRES = re.compile(r"postgres(ql)?(\+psycopg)?://([^/@]*@)?(\[[^]/]+]|[^/:@]*)(:[0-9]{1,5})?(/.*)?")
 SYSLOG_PORT = 514
 
 
@@ -27,16 +25,12 @@ class StoreSettings(Section):
     @field_validator("url")
     @classmethod
     def _from_config_folder(cls, secret: SecretStr, info: ValidationInfo) -> SecretStr:
-        if POSTGRES.fullmatch(url := secret.get_secret_value()):
-            return secret
-        if not url.startswith(SQLITE) or url.removeprefix(SQLITE) in ("", ":memory:"):
-            raise ValueError(f'must be like "{SQLITE}/var/lib/netanomd/netanomd.db" or "postgresql://user@host/name"')
-        return SecretStr(f"{SQLITE}{config_folder(info) / url.removeprefix(SQLITE)}")
+        place = locate(secret.get_secret_value(), config_folder(info))
+        return SecretStr(f"{SQLITE}{place}") if isinstance(place, Path) else secret
 
     @property
     def location(self) -> Path | str:
-        url = self.url.get_secret_value()
-        return Path(url.removeprefix(SQLITE)) if url.startswith(SQLITE) else url
+        return locate(self.url.get_secret_value(), Path())
 
 
 class Server(NamedTuple):

@@ -1,0 +1,32 @@
+"""Where the database is. This needs no pydantic, whose import would be a third of the time that `alerts` takes."""
+
+import re
+import tomllib
+from contextlib import suppress
+from pathlib import Path
+
+from netanomd.formats.text import read_text
+
+MAX_CONFIG_BYTES = 16 << 20
+SQLITE = "sqlite:///"
+_POSTGRES = re.compile(r"postgres(ql)?(\+psycopg)?://([^/@]*@)?(\[[^]/]+]|[^/:@]*)(:[0-9]{1,5})?(/.*)?")
+
+
+def locate(url: str, folder: Path) -> Path | str:
+    """A SQLite file, or the URL of a PostgreSQL database. Raises ValueError, which does not repeat the URL."""
+    if _POSTGRES.fullmatch(url):
+        return url
+    if not url.startswith(SQLITE) or url.removeprefix(SQLITE) in ("", ":memory:"):
+        raise ValueError(f'must be like "{SQLITE}/var/lib/netanomd/netanomd.db" or "postgresql://user@host/name"')
+    return folder / url.removeprefix(SQLITE)
+
+
+def read_location(config_file: Path) -> Path | str:
+    """For commands that only use the database: their user may not be allowed to read the other secrets."""
+    with suppress(ValueError, RecursionError):
+        match tomllib.loads(read_text(config_file, MAX_CONFIG_BYTES)):
+            case {"store": {"url": str(url)}}:
+                return locate(url, config_file.absolute().parent)
+    from netanomd.config.file import read_store_settings  # for the default, a secret in a file, or a proper error
+
+    return read_store_settings(config_file).location
