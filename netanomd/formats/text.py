@@ -1,6 +1,7 @@
 """Text from files and routers in, safe text out."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -16,6 +17,8 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+# Accents come one or two at a time. Longer runs are of another code page, and a UTF-8 pair is of damaged UTF-8.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]")
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
@@ -32,7 +35,8 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     try:
         text = _decode(bytes(data))
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not valid {error.encoding}; save it as UTF-8") from None
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: cannot tell which characters these are; save it as UTF-8") from None
     if "\0" in text:
         raise InputError(f"{path}: not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -49,6 +53,8 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode()
     except UnicodeDecodeError:
+        if _NOT_WESTERN.search(data):
+            raise
         return data.decode("cp1252")
 
 
