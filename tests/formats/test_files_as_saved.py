@@ -68,7 +68,7 @@ def test_the_way_of_saving_changes_nothing(file, way):
         ("source;target;weight\nA;B;1,000\n", "line 2: weight is '1,000', which could hold a decimal mark"),
         ("source,target,weight,target_interfce\nA,B,1,x\n", "did you mean 'target_interface'"),
         ("source,target,weight,target_interface\nA,B,1,x\nC,B,1,x\n", "line 3: the in-octets of 'x' on 'B' already"),
-        ("source,target,weight\nМосква,B,1\n".encode("cp1251"), "line 2: cannot tell which characters"),
+        ("source,target,weight\nБийлж,B,1\n".encode("cp1251"), "line 2: cannot tell which characters"),
         ("source,target,weight\nKöln,B,1\n".encode() + b"\xe9,B,1\n", "line 3: cannot tell which characters"),
         (b"PK\x03\x04\x00\x00abcdefghijklmnopqrstuvwxyz", "not a text file"),
     ],
