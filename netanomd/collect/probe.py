@@ -6,7 +6,8 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 
 from netanomd.collect.plan import Plan
-from netanomd.collect.poller import Poller
+from netanomd.collect.poller import Cycle, Poller
+from netanomd.collect.prometheus import PrometheusPoller
 from netanomd.collect.router import RouterPoller
 from netanomd.config.file import Config
 from netanomd.formats.units import format_rate
@@ -28,6 +29,12 @@ class Finding:
 
 
 async def probe(config: Config, plan: Plan) -> list[Finding]:
+    if config.poll.source == "prometheus":
+        causes = {trouble.router: trouble.cause for trouble in (await _ask_prometheus(config, plan)).troubles}
+        verdicts = (
+            (name, causes.get(name, "ok: Prometheus has its counters")) for name in sorted(plan.taps_by_router())
+        )
+        return [Finding(name, None, *verdict.split(": ", 1)) for name, verdict in verdicts]
     with closing(Poller(patient=True)) as poller:
         poller.configure(config, plan)
         found = await asyncio.gather(*(_probe(name, poller.routers[name]) for name in sorted(poller.routers)))
@@ -36,12 +43,20 @@ async def probe(config: Config, plan: Plan) -> list[Finding]:
 
 async def measure(config: Config, plan: Plan, seconds: float) -> Poll:
     """The rates from now until that much later."""
+    if config.poll.source == "prometheus":
+        return (await _ask_prometheus(config, plan)).poll
     interval = max(round(seconds), 1)
     with closing(Poller()) as poller:
         poller.configure(replace(config, poll=config.poll.model_copy(update={"interval": interval})), plan)
         await asyncio.gather(*(router.find_interfaces() for router in poller.routers.values()))
         await asyncio.gather(poller.poll(0), asyncio.sleep(interval))
         return (await poller.poll(interval)).poll
+
+
+async def _ask_prometheus(config: Config, plan: Plan) -> Cycle:
+    with closing(PrometheusPoller()) as poller:
+        poller.configure(config, plan)
+        return await poller.newest(int(time.time()))
 
 
 async def _probe(name: str, router: RouterPoller) -> list[Finding]:

@@ -6,6 +6,7 @@ rate() will not do: it papers over missed scrapes and resets, which must be gaps
 
 import asyncio
 import json
+import math
 import re
 import time
 from collections.abc import Iterator
@@ -118,7 +119,14 @@ class PrometheusPoller:
 
     async def poll(self, due: int) -> Cycle:
         await asyncio.sleep(self._wait)
-        started, when = time.monotonic(), due - self._lag
+        return await self._read(due - self._lag)
+
+    async def newest(self, now: int) -> Cycle:
+        """The last interval whose scrapes are all in, without waiting for one."""
+        return await self._read(now - self._lag - math.ceil(self._wait))
+
+    async def _read(self, when: int) -> Cycle:
+        started = time.monotonic()
         try:
             [poll] = await asyncio.to_thread(lambda: list(self._history.read(when, when)))
             silent, cause = self._history.silent, "missing: Prometheus has no whole interval of its counters"

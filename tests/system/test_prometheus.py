@@ -12,7 +12,7 @@ from netanomd.topology.graph import Link, Topology
 from tests.support import needs
 from tests.support.daemons import Watcher
 from tests.support.lab import Lab
-from tests.support.processes import accepts, fetch, free_port, netanomd, wait_for
+from tests.support.processes import accepts, fetch, free_port, netanomd, records, wait_for
 from tests.support.servers import prometheus, snmp_exporter
 from tests.support.sites import V2C, write_config
 
@@ -44,6 +44,8 @@ def test_counters_come_from_snmpd_through_the_exporter_and_a_missed_scrape_is_a_
     watcher = Watcher(tmp_path)
     watcher.wait_until(lambda health: health.reasons == {"measured": 2})
     watcher.wait_polls(3)
+    probed = records("check", "--probe", "--config", config, prefix=inside)
+    assert [(row["router"], row["result"]) for row in probed] == [("r1", "ok")]
     with lab.dropping_replies(1):
         assert watcher.wait_until(lambda health: health.reasons == {"missing": 2}).unreachable == ["r1"]
     watcher.wait_until(lambda health: health.reasons == {"measured": 2})
