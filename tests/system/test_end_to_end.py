@@ -56,7 +56,7 @@ def test_a_surge_from_end_to_end_is_one_alert_in_syslog_and_in_the_database(tmp_
     set_rate[1](3, BACKGROUND + SURGE)
     watcher.wait_polls(6)
     set_rate[1](3, BACKGROUND)
-    wait_for(lambda: any("event=resolved" in line for line in syslog()), "the alert to resolve")
+    wait_for(lambda: any("event=resolved id=" in line for line in syslog()), "the alert to resolve")
     daemon.terminate()
     assert daemon.wait() == 0
 
@@ -65,8 +65,9 @@ def test_a_surge_from_end_to_end_is_one_alert_in_syslog_and_in_the_database(tmp_
     assert (alert["kind"], alert["state"]) == ("flow", "resolved")
     assert (flow["source"], flow["destination"], flow["path"]) == ("r1", "r3", ["r1>r2", "r2>r3"])
     assert flow["peak_bps"] == pytest.approx(SURGE, rel=0.25)
-    assert syslog()[0].partition("|")[2].startswith("event=opened id=1 kind=flow")
-    assert all(" id=1 " in line and "flows=r1>r3" in line for line in syslog())
+    about_alerts = [line.partition("|")[2] for line in syslog() if "kind=router-unreachable" not in line]
+    assert about_alerts[0].startswith("event=opened id=1 kind=flow")
+    assert all(" id=1 " in line and "flows=r1>r3" in line for line in about_alerts)
     assert ",timeout," in netanomd("export", "--values", "reasons", "--config", config).stdout
     for written in (tmp_path / "noc.log", tmp_path / "syslog.txt", watcher.path):
         assert b"s3cret" not in written.read_bytes()

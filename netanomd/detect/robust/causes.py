@@ -39,6 +39,7 @@ class Causes:
         self.ends[:, : self.flows] = layout.sources, layout.destinations
         self.by_row = self.sparse.tocsr()
         self.squared = csc_array((self.sparse.data**2, self.sparse.indices, self.sparse.indptr), self.sparse.shape)
+        self.split = self.squared.sum(axis=0) < self.sparse.sum(axis=0) - 1e-9  # flows with equal-cost paths
         self.exact = self.rows * self.count <= EXACT_CELLS
 
     def columns(self, causes: Indices | list[int]) -> Floats:

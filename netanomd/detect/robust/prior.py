@@ -36,6 +36,7 @@ class Prior:
         self._memory = memory = memory or Memory(*np.zeros((4, causes.count)))
         self._remembers = memory.chances.max() > 1e-3
         self.ends, self._variances, self._unit = causes.ends, variances, unit
+        self.split = causes.split
         self._rate = SURGE_RATE / causes.flows + BURST_WEIGHT * memory.bursts
         self._rate[causes.traffic : causes.counters] *= REHASH_SHARE
         self._rate[causes.counters :] *= FAULT_SHARE
@@ -53,6 +54,7 @@ class Prior:
         fewer = copy(self)
         fewer._memory = Memory(*(getattr(self._memory, field.name)[causes] for field in fields(Memory)))
         fewer.ends, fewer._variances = self.ends[:, causes], self._variances[causes]
+        fewer.split = self.split[causes]
         fewer._rate, fewer._most_lost = self._rate[causes], self._most_lost[causes]
         return fewer
 

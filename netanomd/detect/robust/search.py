@@ -17,6 +17,7 @@ HOPELESS = -6.0  # a merit. If no single cause reaches it, no set of them is tri
 MOST_CAUSES = 40
 ROWS_PER_CAUSE = 15  # a system with more rows may have more causes
 TIE = 0.01  # merits closer than this are equal
+ALIKE = 0.25  # two sizes within this share of each other may be one flow
 HUBS_TRIED = 2  # fans tried as a start, per poll; more costs time
 MOVES_TRIED = 3  # a move's gain is an estimate, so this many may fail before the climb ends
 
@@ -52,7 +53,7 @@ class _Search:
         if len(best.chosen):
             starts.append(self._lasso())
         if len(best.chosen) > 1:
-            starts += self._fans(best)
+            starts += self._fans(best) + self._joined(best)
         for start in starts:
             if start not in self._seen and (fit := self._fit(start)):
                 best = max(best, self._climb(fit), key=lambda e: e.merit)
@@ -99,6 +100,20 @@ class _Search:
                     fits.append((float(sizes @ self._pull[members]), members[clear]))
         for _, members in sorted(fits, key=lambda fit: -fit[0])[:HUBS_TRIED]:
             starts.append(frozenset(members[: self._most].tolist()))
+        return starts
+
+    def _joined(self, best: Fit) -> list[frozenset[int]]:
+        """A>B and B>C, alike in size, may be A>C on one of its equal-cost paths, and no single move leads there."""
+        sources, destinations = self._prior.ends
+        chosen, sizes = best.chosen, best.sizes
+        in_line = destinations[chosen, None] == sources[chosen]
+        starts = []
+        for first, second in np.argwhere(in_line & (np.abs(sizes[:, None] - sizes) < ALIKE * sizes)).tolist():
+            whole = (
+                self._prior.split & (sources == sources[chosen[first]]) & (destinations == destinations[chosen[second]])
+            )
+            if whole.any():
+                starts.append(frozenset(np.append(np.delete(chosen, [first, second]), whole.argmax()).tolist()))
         return starts
 
     def _climb(self, current: Fit) -> Fit:
