@@ -14,7 +14,7 @@ FAN_RATE = 0.2  # that another flow of the same router rises with it
 TAIL_RATE = 0.03  # that a flow's own noise has a heavy tail
 PERSISTENCE = 1.0  # weight of "the same again", for a cause that was anomalous at the last poll
 BURST_WEIGHT = 0.5  # of a cause's own record of surges
-REHASH_SHARE = 10.0  # traffic leaning to one equal-cost path, against a flow surging: most surges do
+REHASH_SHARE = 10.0  # traffic leaning to one equal-cost path, against a flow surging
 FAULT_SHARE = 0.05  # a counter going wrong by itself, against a flow surging
 DROP_SHARE = 0.3  # a drop, against a rise
 DROP_LIMIT = 1.5  # in estimated volumes: a flow cannot lose much more than it has
@@ -36,9 +36,10 @@ class Prior:
         self._memory = memory = memory or Memory(*np.zeros((4, causes.count)))
         self._remembers = memory.chances.max() > 1e-3
         self.ends, self._variances, self._unit = causes.ends, variances, unit
-        self.split = causes.split
+        self.split, self._is_rehash = causes.split, np.zeros(causes.count, dtype=bool)
+        self._is_rehash[causes.traffic : causes.counters] = True
         self._rate = SURGE_RATE / causes.flows + BURST_WEIGHT * memory.bursts
-        self._rate[causes.traffic : causes.counters] *= REHASH_SHARE
+        self._rate[self._is_rehash] *= REHASH_SHARE
         self._rate[causes.counters :] *= FAULT_SHARE
         self._fan_rate = FAN_RATE / np.sqrt(causes.flows)
         self._most_lost = (DROP_LIMIT * volumes) ** 2 + 9 * variances
@@ -54,13 +55,14 @@ class Prior:
         fewer = copy(self)
         fewer._memory = Memory(*(getattr(self._memory, field.name)[causes] for field in fields(Memory)))
         fewer.ends, fewer._variances = self.ends[:, causes], self._variances[causes]
-        fewer.split = self.split[causes]
+        fewer.split, fewer._is_rehash = self.split[causes], self._is_rehash[causes]
         fewer._rate, fewer._most_lost = self._rate[causes], self._most_lost[causes]
         return fewer
 
     def fellows(self, chosen: Indices, sizes: Floats) -> Floats:
-        """Chosen × N: 1 where a chosen flow rose markedly and shares an end with the cause."""
+        """Chosen × N: 1 where a chosen flow rose markedly, and the cause shares an end with it or is its hashing."""
         shares_end = (self.ends[0] == self.ends[0, chosen, None]) | (self.ends[1] == self.ends[1, chosen, None])
+        shares_end |= self.split[chosen, None] & self._is_rehash
         fellows: Floats = shares_end * (sizes > SMALL * self._unit)[:, None].astype(float)
         return fellows
 
