@@ -1,4 +1,4 @@
-"""Polls one real snmpd for each router, with six interfaces each, on the loopback of a namespace of its own.
+"""Polls real snmpd agents with six interfaces each, on the loopback of a namespace of its own.
 
 python -m tests.benchmarks.polling [ROUTERS ...]
 """
@@ -23,7 +23,7 @@ from tests.support.processes import fetch, wait_for
 from tests.support.servers import snmp_exporter
 from tests.support.sites import V2C, load_site, write_config
 
-FIRST_PORT, INTERFACES, CYCLES = 20_000, 6, 3
+FIRST_PORT, INTERFACES, CYCLES, MOST_PROCESSES = 20_000, 6, 2, 300
 V3 = {"version": "3", "user": "poller", "auth_protocol": "sha256", "auth_password": "auth-secret"}
 V3 |= {"privacy_protocol": "aes128", "privacy_password": "privacy-secret"}
 EXPORTER_V3 = {"username": "poller", "security_level": "authPriv", "password": "auth-secret", "auth_protocol": "SHA256"}
@@ -32,11 +32,12 @@ MODULES = "system_mib,interface,ifTable,ifXTable,vacm_conf,usmConf,snmpEngine"
 
 
 def start_agents(folder, count, cleanup):
-    """Each has an engine ID of its own. They share the machine's two cores with the poller."""
+    """Each has an engine ID of its own. Beyond 300 they serve several ports each: 3,000 idle ones fill two cores."""
     environment = os.environ | {"MIBS": "", "MIBDIRS": "", "SNMP_PERSISTENT_DIR": str(folder / "persist")}
-    for n in range(count):
+    for n in range(min(count, MOST_PROCESSES)):
+        ports = ",".join(f"udp:127.0.0.1:{FIRST_PORT + k}" for k in range(n, count, MOST_PROCESSES))
         lines = [
-            f"agentaddress udp:127.0.0.1:{FIRST_PORT + n}",
+            f"agentaddress {ports}",
             f"engineID router{n}",
             f"rocommunity {V2C['community']}",
         ]
