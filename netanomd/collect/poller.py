@@ -1,7 +1,10 @@
 """Polls all routers at the same moment, and puts their samples into the rows of R."""
 
 import asyncio
+import gc
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from time import monotonic
 
@@ -70,10 +73,10 @@ class Poller:
     async def poll(self, time: int) -> Cycle:
         started = monotonic()
         samples: dict[Tap, Sample] = {}
-        for of_router in await asyncio.gather(
-            *(router.poll(self._seconds, started) for router in self.routers.values())
-        ):
-            samples |= of_router
+        with _few_collections():
+            polls = (router.poll(self._seconds, started) for router in self.routers.values())
+            for of_router in await asyncio.gather(*polls):
+                samples |= of_router
         rows = [_link_sample([samples[tap] if tap else None for tap in ends]) for ends in self._plan.links]
         rows += [_sum([samples[tap] for tap in taps]) for taps in self._plan.sums]
         rates = np.array([np.nan if row.rate is None else row.rate for row in rows], dtype=np.float32)
@@ -91,6 +94,17 @@ class Poller:
                 causes |= {(name, interface): cause for interface, cause in sorted(router.problems().items())}
         self._troubled_since = {place: self._troubled_since.get(place, time) for place in causes}
         return [Trouble(*place, cause, self._troubled_since[place]) for place, cause in causes.items()]
+
+
+@contextmanager
+def _few_collections() -> Iterator[None]:
+    """A cycle's many short-lived objects would make the garbage collector go through all the lasting ones, often."""
+    usual = gc.get_threshold()
+    gc.set_threshold(max(usual[0], 100_000))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
 
 
 def _link_sample(ends: list[Sample | None]) -> Sample:
