@@ -17,7 +17,7 @@ _covariance = causes.Causes.covariance
 
 PARTS = {
     "tensor": [(baseline.HankelTracker, "newest_column", lambda self: np.full(len(self.a), np.nan))],
-    "lasso": [(search.Search, "_lasso", lambda self: frozenset())],
+    "lasso": [(search._Search, "_lasso", lambda self: frozenset())],
     "profile": [(profile, "DAYS_NEEDED", 99)],
     "whitening": [(causes.Causes, "covariance", lambda self, v: np.diag(np.diag(_covariance(self, v))))],
     "wander": [(level, "WANDER_RATE", 0)],
