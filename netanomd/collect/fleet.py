@@ -9,7 +9,6 @@ from netanomd.collect.snmp.session import Session
 from netanomd.config.addresses import Endpoint
 from netanomd.config.credentials import Credentials
 from netanomd.config.polling import PollSettings, Router
-from netanomd.errors import RunError
 from netanomd.formats.text import some_of
 
 CYCLE_SHARE = 0.8  # share of the poll interval after which a router that has not answered has a gap
@@ -27,7 +26,6 @@ class Fleet:
     def configure(self, routers: Sequence[Router], sets: Mapping[str, Credentials], poll: PollSettings) -> None:
         """Opens and closes sessions to match `routers`. A router whose settings have not changed keeps its session."""
         timeout = min(poll.timeout, math.inf if self._patient else TRIES_SHARE * poll.interval / (poll.retries + 1))
-        kind = _session_kind(poll, len(routers))
         old_sessions, old_routers = self.sessions, self._routers
         self.sessions, self._routers = {}, {}
         for router in routers:
@@ -36,7 +34,7 @@ class Fleet:
             if self._routers[name] == old_routers.get(name):
                 self.sessions[name] = old_sessions[name]
             else:
-                self.sessions[name] = kind(self._engine, credentials, router.address, timeout, poll.retries)
+                self.sessions[name] = PysnmpSession(self._engine, credentials, router.address, timeout, poll.retries)
 
     def clones(self) -> dict[str, str]:
         """Returns a warning for each router whose SNMPv3 engine ID an agent at another address has too."""
@@ -53,13 +51,3 @@ class Fleet:
 
     def close(self) -> None:
         self._engine.close()
-
-
-def _session_kind(poll: PollSettings, count: int) -> type[PysnmpSession]:
-    if poll.library == "pysnmp":
-        return PysnmpSession
-    from netanomd.collect.snmp.gufo import GufoSession, allow_sockets  # an optional extra
-
-    if not allow_sockets(count):
-        raise RunError(f"gufo-snmp needs a socket for each of {count:,} routers; raise the limit on open files")
-    return GufoSession

@@ -1,6 +1,5 @@
 """The sections that say what to poll: [poll], [[routers]] and [topology]."""
 
-from importlib.util import find_spec
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
@@ -17,16 +16,9 @@ class PollSettings(Section):
     timeout: Duration = 2
     retries: int = Field(2, ge=0, le=10, strict=True)
     source: Literal["snmp", "prometheus"] = "snmp"
-    library: Literal["pysnmp", "gufo"] = "pysnmp"
+    library: Literal["pysnmp", "gufo"] = "pysnmp"  # has no effect; configs of 0.1.0 may set it
     stand_in: bool = Field(True, strict=True)
     port_details: bool = Field(True, strict=True)
-
-    @field_validator("library")
-    @classmethod
-    def _installed(cls, library: str) -> str:
-        if not find_spec(library):
-            raise ValueError(f"it is not installed; in a clone, pip install '.[{library}]'")
-        return library
 
     @field_validator("interval")
     @classmethod

@@ -79,13 +79,13 @@ def dropped():
     return int(values[names.index("RcvbufErrors")])
 
 
-async def ours(folder, count, version, library, details):
+async def ours(folder, count, version, details):
     hops = [(n, (n + step) % count, step) for n in range(count) for step in range(1, INTERFACES // 2 + 1)]
     ends = [end for a, b, k in hops for end in ((a, b, f"a{k}", f"b{k}"), (b, a, f"b{k}", f"a{k}"))]
     topology = Topology(Link(f"r{a}", f"r{b}", 1, None, near, far) for a, b, near, far in ends)
     (folder / "flows.csv").write_text("source,destination\nr0,r1\n")
     interval = int(os.environ.get("POLL_INTERVAL", max(SHORTEST_INTERVAL, count // 200)))
-    poll = {"library": library, "interval": f"{interval}s", "port_details": details}
+    poll = {"interval": f"{interval}s", "port_details": details}
     sections = {"credentials": {"default": V3 if version == "3" else V2C}, "poll": poll, "detector": {"window": 24}}
     routers = {f"r{n}": f"127.0.0.1:{FIRST_PORT + n}" for n in range(count)}
     site = load_site(
@@ -105,7 +105,7 @@ async def ours(folder, count, version, library, details):
     cycles, cpu = cycles[WARM_UP:], median(cpu[WARM_UP:])
     figures = {"cycle": median(cycle.seconds for cycle in cycles), "cpu_ms_per_router": 1000 * cpu / count}
     figures["gaps"] = sum(int((~cycle.poll.observed).sum()) for cycle in cycles)
-    report(f"  {library}", start_up=start_up, **figures, dropped=dropped() - drops)
+    report("  netanomd", start_up=start_up, **figures, dropped=dropped() - drops)
 
 
 def exporter(folder, count, version, details):
@@ -146,8 +146,7 @@ def main(counts):
             start_agents(folder := Path(cleanup.enter_context(tempfile.TemporaryDirectory())), count, cleanup)
             for version, details in product(("2c", "3"), (False, True)):
                 print(f"{count} routers, SNMPv{version}, {'with port details' if details else 'octets alone'}")
-                for library in ("pysnmp", "gufo") if version == "3" else ("gufo",):  # they differ only in SNMPv3
-                    asyncio.run(ours(folder, count, version, library, details))
+                asyncio.run(ours(folder, count, version, details))
                 exporter(folder, count, version, details)
 
 

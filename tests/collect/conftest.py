@@ -7,7 +7,7 @@ import pytest
 
 from netanomd.collect import poller
 from netanomd.collect.poller import Poller
-from netanomd.collect.snmp import engine, gufo
+from netanomd.collect.snmp import engine
 from netanomd.polls import Reason
 from netanomd.simulate.agent import Port, SimulatedAgent
 from tests.support.sites import V2C, load_site, topology_of, write_config
@@ -45,8 +45,7 @@ class Agent(SimulatedAgent):
 class Rig:
     RATE = 80e6  # bit/s, the rate at which every counter runs
 
-    def __init__(self, folder, library):
-        self.library = library
+    def __init__(self, folder):
         self.folder, self.ahead, self.poller = folder, 0.0, Poller()
         self.offset = 10 * 2**32  # octets, added to every counter
         self._started = time.monotonic()
@@ -70,7 +69,7 @@ class Rig:
 
     def configure(self, b=(), poll=(), **sections):
         routers = {"A": self.a.endpoint, "B": {"address": str(self.b.endpoint), **dict(b)}}
-        poll = {"timeout": "1s", "retries": 1, "stand_in": False, "library": self.library, **dict(poll)}
+        poll = {"timeout": "1s", "retries": 1, "stand_in": False, **dict(poll)}
         self.config_file = write_config(self.folder, topology_of("A-B"), routers, poll=poll, **sections)
         self.site = load_site(self.config_file)
         self.poller.configure(self.site.config, self.site.plan)
@@ -98,18 +97,10 @@ class Rig:
         return "\n".join(f"{t.router} {t.interface}: {t.cause}" for t in self.cycle.troubles)
 
 
-@pytest.fixture(params=["pysnmp", "gufo"])
-def library(request):
-    return request.param
-
-
 @pytest.fixture
-async def rig(tmp_path, monkeypatch, request, library):
-    rig = Rig(tmp_path, library)
-    for module in (engine, gufo):
-        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=rig.monotonic))
-    # The simulated agents lack SNMPv3, and gufo-snmp's replies are checked in the same way for each version.
-    monkeypatch.setattr(gufo, "NATIVE_VERSIONS", {"2c"})
+async def rig(tmp_path, monkeypatch, request):
+    rig = Rig(tmp_path)
+    monkeypatch.setattr(engine, "time", SimpleNamespace(monotonic=rig.monotonic))
     monkeypatch.setattr(poller, "monotonic", rig.monotonic)
     await rig.start(getattr(request, "param", "127.0.0.1"))
     yield rig

@@ -1,5 +1,6 @@
 import asyncio
 import socket
+import sys
 
 import pytest
 
@@ -16,6 +17,13 @@ async def test_the_second_poll_gives_rates(rig):
     assert await rig.poll() is Reason.NO_BASELINE
     assert await rig.poll() == RIGHT
     assert rig.troubles == ""
+
+
+async def test_a_config_that_names_gufo_is_polled_without_it(rig, monkeypatch):
+    monkeypatch.setitem(sys.modules, "gufo", None)
+    rig.configure(poll={"library": "gufo"})
+    await rig.poll()
+    assert await rig.poll() == RIGHT
 
 
 async def test_a_host_name_is_looked_up(rig):

@@ -69,7 +69,6 @@ async def test_31_an_agent_that_fails_getbulk_is_walked_with_getnext_from_then_o
     assert not any(map(is_bulk, requests))
 
 
-@pytest.mark.parametrize("library", ["pysnmp"])
 async def test_31_the_probe_says_which_router_fails_getbulk(rig):
     rig.configure(poll=QUICK)
     drop(rig, is_bulk)
@@ -117,7 +116,6 @@ async def test_32_a_counter_that_is_no_such_name_for_a_while_is_asked_for_again(
     assert [await rig.poll() for _ in range(4)][-1] == RIGHT
 
 
-@pytest.mark.parametrize("library", ["pysnmp"])
 async def test_32_a_value_that_the_agent_never_has_is_asked_for_ever_more_rarely(rig):
     bad, asked_at = (*mib.IF_DISCONTINUITY, 7), set()
     rig.configure(poll={"port_details": False})
@@ -157,7 +155,6 @@ async def test_34_a_reply_that_is_slightly_off_the_standard_is_read(rig, oddity)
     assert [await rig.poll() for _ in range(2)] == [RIGHT] * 2
 
 
-@pytest.mark.parametrize("library", ["pysnmp"])
 @pytest.mark.parametrize("oddity", ["padding after it", "long lengths", "padded integers", "opaque counters"])
 async def test_34_net_snmp_reads_the_same_value_from_such_a_reply(rig, oddity):
     rig.b.ports[7].octets = lambda: (0x90 << 32, 0)

@@ -1,6 +1,5 @@
 """Reloads that change the network or the interval under a running daemon."""
 
-import resource
 import signal
 from dataclasses import replace
 
@@ -54,18 +53,6 @@ def test_at_another_interval_it_learns_anew_and_keeps_the_history(stage):
     stage.stop()
     assert stage.poll_times()[: len(before)] == before
     assert [when % 2 for when in stage.poll_times()[-6:]] == [0] * 6
-
-
-def test_a_reload_that_needs_more_sockets_than_are_allowed_is_refused(stage):
-    stage.start()
-    stage.wait_polls(0)
-    resource.prlimit(stage.daemon.pid, resource.RLIMIT_NOFILE, (100, 100))
-    stage.configure(poll={"interval": "1s", "library": "gufo"})
-    stage.daemon.send_signal(signal.SIGHUP)
-    assert "raise the limit on open files" in stage.wait_until(lambda health: health.reload_error).reload_error
-    stage.wait_polls(2)
-    stage.wait_until(lambda health: health.observed == 6)
-    stage.stop()
 
 
 def test_a_reload_takes_in_a_paths_file_and_a_bad_one_changes_nothing(stage):

@@ -18,14 +18,13 @@ USER = {"version": "3", "user": "poller", "auth_protocol": "SHA", "auth_password
 USER |= {"privacy_protocol": "AES", "privacy_password": "privacy-secret"}
 
 
-@pytest.mark.parametrize("library", ["pysnmp", "gufo"])
-async def test_35_cloned_routers_are_both_read_without_a_retry_and_named(tmp_path, cleanup, monkeypatch, library):
+async def test_35_cloned_routers_are_both_read_without_a_retry_and_named(tmp_path, cleanup, monkeypatch):
     routers = {name: f"127.0.0.1:{free_port()}" for name in "AB"}
     for boots, (name, address) in enumerate(routers.items()):
         lines = [f"agentaddress udp:{address}", "engineID clone", f"engineBoots {1 + 70 * boots}"]
         lines += ["createUser poller SHA auth-secret AES privacy-secret", "rouser poller priv"]
         cleanup.enter_context(snmpd(tmp_path / name, lines))
-    poll = {"retries": 0, "library": library, "port_details": False}
+    poll = {"retries": 0, "port_details": False}
     site = load_site(write_config(tmp_path, LOOPBACKS, routers, credentials={"default": USER}, poll=poll))
     with closing(Poller()) as poller:
         poller.configure(site.config, site.plan)
@@ -34,7 +33,7 @@ async def test_35_cloned_routers_are_both_read_without_a_retry_and_named(tmp_pat
         monkeypatch.setattr(Engine, "send", lambda *arguments: sent.append(send(*arguments)))
         cycles = [await poller.poll(0) for _ in range(5)]
     assert [cycle.counters.count(None) for cycle in cycles] == [0] * 5
-    assert len(sent) == (10 if library == "pysnmp" else 0)
+    assert len(sent) == 10
     [warning] = cycles[-1].warnings
     assert "the same SNMPv3 engine ID" in warning
     findings = await probe(site.config, site.plan)

@@ -5,7 +5,6 @@ from contextlib import closing
 import pytest
 
 from netanomd.collect.poller import Poller
-from netanomd.collect.snmp.engine import Engine
 from netanomd.polls import Reason
 from netanomd.topology.graph import Link, Topology
 from tests.support.processes import free_port, netanomd
@@ -26,8 +25,8 @@ def user(name="poller", auth="SHA-256", privacy="AES", password="auth-secret"):
     return [f"createUser {' '.join(list(keys.values())[1:])}", f"rouser {name} {level}"], keys
 
 
-def config(folder, port, credentials, library="pysnmp"):
-    poll = {"timeout": "1s", "retries": 1, "library": library}
+def config(folder, port, credentials):
+    poll = {"timeout": "1s", "retries": 1}
     return write_config(folder, LOOPBACKS, {"A": f"127.0.0.1:{port}"}, credentials={"default": credentials}, poll=poll)
 
 
@@ -40,16 +39,13 @@ async def reasons(config_file, poller=None):
     return [Reason(reason) for reason in cycle.poll.reasons], cycle.counters
 
 
-@pytest.mark.parametrize("library", ["pysnmp", "gufo"])
-async def test_every_protocol_reads_a_counter(tmp_path, library, monkeypatch):
+async def test_every_protocol_reads_a_counter(tmp_path):
     port, users = free_port(), [user(f"user{n}", *pair) for n, pair in enumerate(PAIRS)]
     with snmpd(tmp_path, [f"agentaddress udp:127.0.0.1:{port}", *(line for lines, _ in users for line in lines)]):
         for _, keys in users:
-            with closing(Poller()) as poller, monkeypatch.context() as patch:
-                assert (await reasons(config(tmp_path, port, keys, library), poller))[0][1] is Reason.NO_BASELINE, keys
-                if library == "gufo":  # from now on, it must need no help
-                    patch.delattr(Engine, "send")
-                assert (await reasons(config(tmp_path, port, keys, library), poller))[1][1] is not None, keys
+            with closing(Poller()) as poller:
+                assert (await reasons(config(tmp_path, port, keys), poller))[0][1] is Reason.NO_BASELINE, keys
+                assert (await reasons(config(tmp_path, port, keys), poller))[1][1] is not None, keys
 
 
 @pytest.mark.parametrize(
@@ -71,24 +67,20 @@ def test_the_probe_names_bad_credentials_and_shows_no_secret(tmp_path, mistake, 
     assert "-secret" not in result.stdout + result.stderr
 
 
-@pytest.mark.parametrize("library", ["pysnmp", "gufo"])
-async def test_22_a_new_engine_time_or_id_is_followed_within_the_same_poll(tmp_path, library):
+async def test_22_a_new_engine_time_or_id_is_followed_within_the_same_poll(tmp_path):
     port, (lines, keys), poller = free_port(), user(), Poller()
     for engine in ("engineID first", "engineID first\nengineBoots 50", "engineID second", "engineID second"):
         with snmpd(tmp_path, [f"agentaddress udp:127.0.0.1:{port}", engine, *lines]):
-            _, counters = await reasons(config(tmp_path, port, keys, library), poller)
+            _, counters = await reasons(config(tmp_path, port, keys), poller)
         assert counters[1] is not None, engine
     poller.close()
 
 
-@pytest.mark.parametrize("library", ["pysnmp", "gufo"])
-async def test_23_one_user_name_may_have_a_password_per_router(tmp_path, cleanup, library):
+async def test_23_one_user_name_may_have_a_password_per_router(tmp_path, cleanup):
     routers, credentials = {}, {}
     for name in "AB":
         port, (lines, credentials[name]) = free_port(), user(password=f"secret-of-{name}")
         cleanup.enter_context(snmpd(tmp_path / name, [f"agentaddress udp:127.0.0.1:{port}", *lines]))
         routers[name] = {"address": f"127.0.0.1:{port}", "credentials": name}
-    found, _ = await reasons(
-        write_config(tmp_path, LOOPBACKS, routers, credentials=credentials, poll={"library": library})
-    )
+    found, _ = await reasons(write_config(tmp_path, LOOPBACKS, routers, credentials=credentials))
     assert found == [Reason.NO_BASELINE] * 2
