@@ -75,6 +75,11 @@ class _Step(NamedTuple):
 class Meter:
     """Turns the successive readings of one counter into samples. `interval` is the poll interval in seconds."""
 
+    __slots__ = (
+        *("last", "past", "state", "falsely_wide", "mistimed", "needs_narrow", "_interval", "_missed", "_speed"),
+        *("_last_rate", "_earlier", "_overlap", "_falls", "_proven_wide"),
+    )
+
     def __init__(self, interval: float) -> None:
         self.last: Reading | None = None  # even a rejected reading is the next baseline
         self.past, self.state = CounterPast(), OperState()

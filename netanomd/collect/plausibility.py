@@ -4,6 +4,8 @@ The SNMP poller and the Prometheus source both use it. A speed never clips a rat
 a gap once, and is accepted when the next interval confirms it, unless no port could carry it.
 """
 
+from dataclasses import dataclass
+
 from netanomd.polls import Reason
 
 IMPOSSIBLE_RATE = 1e14  # bit/s; never accepted
@@ -28,18 +30,18 @@ NOT_UP = {
 CARRYING = 50e3  # bit/s; more than the LACP, LLDP and BFD of a port on standby
 
 
+@dataclass(slots=True)
 class CounterPast:
     """What one counter has done so far, to tell traffic from the faults of an agent."""
 
-    def __init__(self) -> None:
-        self.problem: str | None = None  # set while the counter is stuck, or runs impossibly fast
-        self._rate: float | None = None  # bit/s, of the last accepted interval in which it moved
-        self._peak = 0.0  # bit/s
-        self._rejected: float | None = None  # bit/s, of the last interval, if that was rejected
-        self._fell_from: float | None = None  # octets; it may come back to this value and carry on
-        self._suspect = False  # it has fallen since the last accepted rate
-        self._zero_is_false = False  # it fell to 0, and nothing explains that
-        self._still_polls = 0  # intervals in a row in which it has not moved
+    problem: str | None = None  # set while the counter is stuck, or runs impossibly fast
+    _rate: float | None = None  # bit/s, of the last accepted interval in which it moved
+    _peak: float = 0.0  # bit/s
+    _rejected: float | None = None  # bit/s, of the last interval, if that was rejected
+    _fell_from: float | None = None  # octets; it may come back to this value and carry on
+    _suspect: bool = False  # it has fallen since the last accepted rate
+    _zero_is_false: bool = False  # it fell to 0, and nothing explains that
+    _still_polls: int = 0  # intervals in a row in which it has not moved
 
     @property
     def stopped(self) -> bool:
@@ -112,15 +114,15 @@ class CounterPast:
         return max(SIMILAR * UNKNOWN_SPEED, JUMP_WITHOUT_SPEED * self._peak)
 
 
+@dataclass(slots=True)
 class OperState:
     """Decides from ifOperStatus and the traffic whether an interface is down. docs/polling.md has the table."""
 
-    def __init__(self) -> None:
-        self.down = False
-        self.contradicted = False  # it has been down(2) for a whole interval, and has carried traffic all the same
-        self._status: int | None = None
-        self._has_carried = False  # it has carried traffic in its present status
-        self._still_polls = 0  # intervals in a row in which it has not moved
+    down: bool = False
+    contradicted: bool = False  # it has been down(2) for a whole interval, and has carried traffic all the same
+    _status: int | None = None
+    _has_carried: bool = False  # it has carried traffic in its present status
+    _still_polls: int = 0  # intervals in a row in which it has not moved
 
     def update(self, status: int | None, rate: float | None) -> None:
         """`rate` is the least that the interface has carried since the last call, or None if that is not known."""

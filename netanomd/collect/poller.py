@@ -54,7 +54,7 @@ class Poller:
     def configure(self, config: Config, plan: Plan) -> None:
         """A router whose settings have not changed keeps its baselines, so that a reload costs it no sample."""
         self.fleet.configure(config.routers, config.credentials, config.poll)
-        self._plan, self._interval, self._details = plan, config.interval, DetailsCombiner(plan)
+        self._plan, self._interval = plan, config.interval
         speeds = defaultdict[str, dict[str, float]](dict)
         for (name, interface), speed in plan.speeds.items():
             speeds[name][interface] = speed
@@ -64,7 +64,7 @@ class Poller:
         for name, taps in plan.taps_by_router().items():
             session = self.fleet.sessions[name]
             its_packets = with_packets.intersection(taps)
-            ports = PortReader(session, its_packets) if config.poll.port_details else None
+            ports = PortReader(session, taps, its_packets) if config.poll.port_details else None
             self._recipes[name] = session, set(taps), speeds[name], ports and its_packets
             unchanged = self._recipes[name] == old_recipes.get(name)
             self.routers[name] = (
@@ -74,6 +74,9 @@ class Poller:
             )
         for router in old_routers.values():
             router.close()
+        readers = ((name, router.ports) for name, router in self.routers.items())
+        states = {(name, port): state for name, ports in readers if ports for port, state in ports.states.items()}
+        self._details = DetailsCombiner(plan, states)
 
     def close(self) -> None:
         for router in self.routers.values():
@@ -87,16 +90,18 @@ class Poller:
             for router in self.routers.values():
                 router.distrust_clock()
         self._last_time = time
-        samples: dict[Tap, Sample] = {}
         with _few_collections():
-            for of_router in await poll_routers(list(self.routers.values()), CYCLE_SHARE * self._interval, started):
-                samples |= of_router
-        poll, counters = combine(self._plan, time, samples)
-        readers = ((name, router.ports) for name, router in self.routers.items() if router.readings)
-        states = {(name, port): state for name, ports in readers if ports for port, state in ports.states.items()}
-        poll = replace(poll, details=self._details.combine(samples, states))
+            poll, counters = await self._measure(time, started)
         seconds = monotonic() - started
         return Cycle(self._plan.network.rows, poll, counters, self._troubles(time), seconds, self._warnings())
+
+    async def _measure(self, time: int, started: float) -> tuple[Poll, Counters]:
+        """The samples are freed when it returns, so that the garbage collector never has to look at them."""
+        samples: dict[Tap, Sample] = {}
+        for of_router in await poll_routers(list(self.routers.values()), CYCLE_SHARE * self._interval, started):
+            samples |= of_router
+        poll, counters = combine(self._plan, time, samples)
+        return replace(poll, details=self._details.combine(samples)), counters
 
     def _warnings(self) -> list[str]:
         warnings = sorted(set(self.fleet.clones().values()))

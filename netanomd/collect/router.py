@@ -11,10 +11,10 @@ from netanomd.collect.plan import Tap
 from netanomd.collect.plausibility import ALL_ONES
 from netanomd.collect.ports import PortReader
 from netanomd.collect.rows import agree_on_status
-from netanomd.collect.snmp.agent import Agent, Answers
+from netanomd.collect.snmp.agent import Agent, Answers, Question
 from netanomd.collect.snmp.interfaces import Directory, Interface, look_up
 from netanomd.collect.snmp.octets import OctetReader
-from netanomd.collect.snmp.session import Oid, Session, SnmpError
+from netanomd.collect.snmp.session import Session, SnmpError
 from netanomd.formats.units import format_duration, format_rate
 from netanomd.polls import Reason
 
@@ -26,7 +26,7 @@ class _Watched(NamedTuple):
     """An interface that has been found."""
 
     reader: OctetReader
-    counters: list[tuple[Tap, Meter, Oid]]  # each with the OID of its 64-bit form
+    counters: list[tuple[Tap, Meter, Question]]  # each with the question for its 64-bit form
 
 
 class RouterPoller:
@@ -47,7 +47,10 @@ class RouterPoller:
         self._taps: dict[str, dict[Tap, Meter]] = defaultdict(dict)  # by interface
         for tap, meter in self._meters.items():
             self._taps[tap.interface][tap] = meter
+        self._found: dict[str, Interface] | None = None  # that `_watched` was made from
         self._watched: dict[str, _Watched] = {}  # by interface
+        self._state_questions: list[Question] = []  # of all those interfaces
+        self._state: list[int | bytes | None] = []  # their answers at the last poll
         self._cycle_start = 0.0
         self._samples: dict[Tap, Sample] = {}  # of this poll so far
         self._gaps: dict[Tap, Reason] = {}  # why a counter was not read in it
@@ -68,7 +71,10 @@ class RouterPoller:
         """Returns a rate or a gap for every counter. `seconds` is the time that the poll was given."""
         if not self.readings and not self._gaps and not self.failure and not self.directory.missing:
             self.failure = SnmpError(Reason.TIMEOUT, f"no complete reply within {format_duration(seconds)}")
-        return agree_on_status(self._all_samples())
+        if self.ports:
+            self.ports.finish()
+        samples, self._samples = self._all_samples(), {}
+        return agree_on_status(samples)
 
     async def find_interfaces(self) -> None:
         """Looks up the ifIndex of each interface into `directory`, or sets `failure` if the agent does not answer."""
@@ -145,46 +151,44 @@ class RouterPoller:
 
     async def _read(self, found: dict[str, Interface]) -> bool:
         """Reads the counters of these interfaces. Returns whether one is no longer at its ifIndex."""
-        asked, groups = [], []
-        for name, interface in found.items():
-            watched = self._watched.get(name)
-            if not watched or watched.reader.interface is not interface:
-                watched = self._watched[name] = self._watch(name, interface)
-            (reader, counters), narrow = watched, False
-            for _, meter, _ in counters:
-                narrow = narrow or meter.needs_narrow
-            asked.append((reader, counters, narrow))
-            groups.append(reader.all_questions if narrow else reader.questions)
+        if found is not self._found:
+            self._watch(found)
+        watched, narrow = self._watched, {tap.interface for tap, meter in self._meters.items() if meter.needs_narrow}
+        groups = [reader.all_questions if name in narrow else reader.questions for name, (reader, _) in watched.items()]
         answers, moved = Answers(), False
         try:
             await self.agent.read(groups, answers)
         finally:  # what arrived before the deadline counts
-            for reader, counters, narrow in asked:
-                plain = reader.is_unchanged(answers) and not (narrow or answers.failures)
-                if plain and self._take_wide(counters, answers):
+            state = list(map(answers.values.get, self._state_questions))
+            unchanged, self._state = state == self._state and not answers.failures, state
+            for name, (reader, counters) in watched.items():
+                if unchanged and name not in narrow and self._take_wide(counters, answers):
                     continue
-                for (tap, _, _), reading in zip(counters, reader.readings(answers, narrow), strict=True):
+                for (tap, _, _), reading in zip(counters, reader.readings(answers, name in narrow), strict=True):
                     if isinstance(reading, Reading):
                         self.readings[tap] = reading
                     elif reading:
                         self._gaps[tap] = reading.reason
-                    elif self.agent.has_asked(reader.name_oid, answers):
+                    elif self.agent.has_asked(reader.name, answers):
                         self._gaps[tap], moved = Reason.RENUMBERED, True
         if answers.failures and not answers.values and not self.readings:
             self.failure = next(iter(answers.failures.values()))
         return moved
 
-    def _watch(self, name: str, interface: Interface) -> _Watched:
-        meters, has_wide = self._taps[name], self.agent.session.version != "1"
-        reader = OctetReader(interface, [tap.direction for tap in meters], has_wide, self._speeds.get(name))
-        return _Watched(reader, list(zip(meters, meters.values(), reader.wide_oids, strict=True)))
+    def _watch(self, found: dict[str, Interface]) -> None:
+        self._found, self._watched, self._state = found, {}, []
+        for name, interface in found.items():
+            meters, has_wide = self._taps[name], self.agent.session.version != "1"
+            reader = OctetReader(interface, [tap.direction for tap in meters], has_wide, self._speeds.get(name))
+            self._watched[name] = _Watched(reader, list(zip(meters, meters.values(), reader.wide, strict=True)))
+        self._state_questions = [question for reader, _ in self._watched.values() for question in reader.state]
 
-    def _take_wide(self, counters: list[tuple[Tap, Meter, Oid]], answers: Answers) -> bool:
+    def _take_wide(self, counters: list[tuple[Tap, Meter, Question]], answers: Answers) -> bool:
         """Samples the 64-bit counters of an interface that has not changed. Returns whether they were all there."""
-        for tap, meter, oid in counters:
-            if type(wide := answers.values.get(oid)) is not int or wide < 0:
+        for tap, meter, question in counters:
+            if type(wide := answers.values.get(question)) is not int or wide < 0:
                 return False
-            self._keep(tap, meter, meter.take_wide(answers.stamps[oid], wide, self._cycle_start))
+            self._keep(tap, meter, meter.take_wide(answers.stamps[question], wide, self._cycle_start))
         return True
 
     def _keep(self, tap: Tap, meter: Meter, sample: Sample) -> None:

@@ -10,7 +10,13 @@ from pyasn1.codec.ber import decoder
 from pyasn1.type import univ
 from pysnmp.proto.api import v2c
 
-from netanomd.collect.snmp.decoding import RESPONSE, CommunityMessage, decode_message, decode_scoped_pdu
+from netanomd.collect.snmp.decoding import (
+    RESPONSE,
+    CommunityMessage,
+    decode_bindings,
+    decode_message,
+    decode_scoped_pdu,
+)
 from netanomd.collect.snmp.pdus import get_request, next_request
 from netanomd.collect.snmp.security import security_for
 from netanomd.collect.snmp.session import Absent
@@ -27,7 +33,7 @@ CREDENTIALS += [Credentials(version="3", user="poller", **keys) for keys in ({},
 def snmp(datagram):
     """Reads a reply as a session does, and then sends the request that would follow it."""
     with suppress(ValueError):
-        decode_scoped_pdu(datagram)
+        decode_bindings(decode_scoped_pdu(datagram).bindings)
     try:
         message = decode_message(datagram)
     except ValueError:
@@ -40,11 +46,11 @@ def snmp(datagram):
             security.unwrap(DISCOVERY, True, 0)
         try:
             pdu = security.unwrap(message, True, 1)
+            assert not (credentials.auth_password and pdu and not pdu.is_report), "the fuzzer has no keys"
+            oids, _ = decode_bindings(pdu.bindings if pdu else b"")
         except ValueError:
             continue
-        # The fuzzer has no keys, so a response that it made must never pass for an authenticated one.
-        assert not (credentials.auth_password and pdu and not pdu.is_report)
-        security.wrap(next_request(pdu.values[-1][0]) if pdu and pdu.values else get_request(()), 2**24, 2)
+        security.wrap(next_request(oids[-1]) if oids else get_request(()), 2**24, 2)
     if not isinstance(message, CommunityMessage) and len(message.digest) == 12:
         _read_signed(message)
 
@@ -62,10 +68,14 @@ def _read_signed(message):
 def _compare_with_pysnmp(datagram, message):
     """Where the strict decoder reads the reply too, both must find the same."""
     try:
+        ours = decode_bindings(message.pdu.bindings)
+    except ValueError:
+        return
+    try:
         theirs = v2c.apiPDU.get_varbinds(v2c.apiMessage.get_pdu(decoder.decode(datagram, asn1Spec=v2c.Message())[0]))
     except Exception:
         return
-    for (oid, value), (their_oid, their_value) in zip(message.pdu.values, theirs, strict=True):
+    for oid, value, (their_oid, their_value) in zip(*ours, theirs, strict=True):
         assert oid == tuple(their_oid)
         if isinstance(their_value, univ.Integer) and not isinstance(value, Absent):
             assert value == int(their_value)

@@ -1,17 +1,17 @@
 """Reads values and walks tables in ways that cope with the faults of real agents."""
 
 import time
-from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
-from typing import Any
 
 from netanomd.collect.counters import Stamp
-from netanomd.collect.snmp.session import Absent, Oid, Reply, Session, SnmpError, Status, interned
+from netanomd.collect.snmp.decoding import BindingsDecoder
+from netanomd.collect.snmp.pdus import get_request
+from netanomd.collect.snmp.session import Absent, Oid, Reply, Request, Session, SnmpError, Status, interned
 from netanomd.polls import Reason
 
-SYS_UPTIME = (1, 3, 6, 1, 2, 1, 1, 3, 0)
+SYS_UPTIME = interned((1, 3, 6, 1, 2, 1, 1, 3, 0))
 
 REPLY_BYTES = 1200  # for the values of a reply. With its header it stays under 1,400, since fragments get lost
 MOST_VALUES = 40
@@ -23,8 +23,10 @@ MAX_WALK_BYTES = 64 << 20
 MAX_WALK_SECONDS = 300
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Question:
+    """Answers are kept by the question itself, which is quicker to hash than its OID."""
+
     oid: Oid
     value_bytes: int = 9  # the most bytes that the value can take in a reply
 
@@ -41,15 +43,26 @@ def question_of(column: Oid, index: int, value_bytes: int = 9) -> Question:
 
 @dataclass(slots=True)
 class Answers:
-    """An OID that is in neither `values` nor `failures` does not exist on the agent."""
+    """If a question is in neither `values` nor `failures`, its OID does not exist on the agent."""
 
-    values: dict[Oid, int | bytes] = field(default_factory=dict)
-    stamps: dict[Oid, Stamp] = field(default_factory=dict)
-    failures: dict[Oid, SnmpError] = field(default_factory=dict)
+    values: dict[Question, int | bytes] = field(default_factory=dict)
+    stamps: dict[Question, Stamp] = field(default_factory=dict)
+    failures: dict[Question, SnmpError] = field(default_factory=dict)
 
-    def number(self, oid: Oid) -> int | None:
-        value = self.values.get(oid)
+    def number(self, question: Question) -> int | None:
+        value = self.values.get(question)
         return value if isinstance(value, int) and value >= 0 else None
+
+
+class _Batch:
+    """The questions of one GET. It is kept from poll to poll, and with it the request and the layout of its reply."""
+
+    __slots__ = ("oids", "questions", "request", "with_uptime")
+
+    def __init__(self, questions: list[Question], with_uptime: bool) -> None:
+        self.questions, self.with_uptime = questions, with_uptime
+        self.oids = (SYS_UPTIME,) * with_uptime + tuple(question.oid for question in questions)
+        self.request = Request(get_request(self.oids), BindingsDecoder().decode)
 
 
 @dataclass(frozen=True)
@@ -68,7 +81,7 @@ class Agent:
         self._unknown: set[Oid] = set()  # OIDs that the agent lacks; in SNMPv1 each one fails a whole request
         self._ever_unknown: set[Oid] = set()  # those that it has lacked at every try so far
         self._wait = self._reads_to_retry = 0  # between two tries of `_unknown`, and until the next
-        self._packed: tuple[object, list[list[Question]]] = None, []  # what `_pack` last worked from, and its result
+        self._packed: list[tuple[object, list[_Batch]]] = []  # what `_pack` last worked from, and its results
         self._answers_walks = False  # whether it answered the last request of a walk
         self._bulk_has_worked = False
         self._silent = False  # whether the last `read` got no reply at all
@@ -80,34 +93,35 @@ class Agent:
     def forget_unknown(self) -> None:
         self._unknown.clear()
 
-    def has_asked(self, oid: Oid, answers: Answers) -> bool:
-        return oid in answers.stamps or oid in self._unknown
+    def has_asked(self, question: Question, answers: Answers) -> bool:
+        return question in answers.stamps or question.oid in self._unknown
 
     async def read(self, groups: list[list[Question]], answers: Answers) -> None:
         """Fills `answers` as replies arrive. A group stays in one request if it fits; each asks for sysUpTime."""
         self._expire_limits()
         if self._unknown:
             self._retry_unknown()
-        waiting, heard = deque(self._pack(groups)), False
+        waiting, heard = self._pack(groups)[::-1], False
         while waiting:
-            if len(batch := waiting.popleft()) > self._most_values:
-                waiting.appendleft(batch[self._most_values :])
-                batch = batch[: self._most_values]
+            if len((batch := waiting.pop()).questions) > (most := self._most_values):
+                waiting.append(self._batch(batch.questions[most:]))
+                batch = self._batch(batch.questions[:most])
             try:
                 left = await (self._ask(batch, answers) if heard else self._ask_first(batch, answers))
                 heard = True
             except SnmpError as error:
                 # An agent that has said nothing at all is not asked again in this poll.
                 lost = [batch] if heard else [batch, *waiting]
-                answers.failures |= {question.oid: error for group in lost for question in group}
+                answers.failures |= {question: error for each in lost for question in each.questions}
                 if not heard:
                     return
             else:
-                waiting.extendleft([left] if left else [])
+                if left:
+                    waiting.append(self._batch(left))
         if not answers.values:
             self._unknown.discard(SYS_UPTIME)  # an agent that fails everything may well have it
         elif self._ever_unknown:
-            self._ever_unknown.difference_update(answers.values)
+            self._ever_unknown.difference_update(question.oid for question in answers.values)
 
     def _expire_limits(self) -> None:
         """What made the agent fail may have passed, or it may have been upgraded."""
@@ -124,21 +138,27 @@ class Agent:
             self._wait = self._reads_to_retry = min(2 * self._wait, LONGEST_WAIT)
             self._ever_unknown, self._unknown = self._unknown, set()
 
-    def _pack(self, groups: list[list[Question]]) -> list[list[Question]]:
-        """Returns the questions for each request. They seldom change from poll to poll, so the last are kept."""
-        if self._packed[0] != (groups, self._most_values, self._unknown):
-            batches, size = list[list[Question]](), 0
-            for group in filter(None, ([q for q in group if q.oid not in self._unknown] for group in groups)):
-                needed = sum(question.reply_bytes for question in group)
-                if batches and len(batches[-1]) + len(group) <= self._most_values and size + needed <= REPLY_BYTES:
-                    batches[-1], size = batches[-1] + group, size + needed
-                else:
-                    batches.append(group)
-                    size = needed
-            self._packed = (groups, self._most_values, set(self._unknown)), batches
-        return self._packed[1]
+    def _pack(self, groups: list[list[Question]]) -> list[_Batch]:
+        """Returns the requests. They seldom change, and mostly for one poll, so the last two results are kept."""
+        for given, packed in self._packed:
+            if given == (groups, self._most_values, self._unknown):
+                return packed
+        batches, size = list[list[Question]](), 0
+        for group in filter(None, ([q for q in group if q.oid not in self._unknown] for group in groups)):
+            needed = sum(question.reply_bytes for question in group)
+            if batches and len(batches[-1]) + len(group) <= self._most_values and size + needed <= REPLY_BYTES:
+                batches[-1], size = batches[-1] + group, size + needed
+            else:
+                batches.append(group)
+                size = needed
+        packed = list(map(self._batch, batches))
+        self._packed = [((groups, self._most_values, set(self._unknown)), packed), *self._packed[:1]]
+        return packed
 
-    async def _ask_first(self, batch: list[Question], answers: Answers) -> list[Question]:
+    def _batch(self, questions: list[Question]) -> _Batch:
+        return _Batch(questions, SYS_UPTIME not in self._unknown)
+
+    async def _ask_first(self, batch: _Batch, answers: Answers) -> list[Question]:
         """Like `_ask`. After a silence it first tries one value, since some agents drop large requests unanswered."""
         was_silent, self._silent = self._silent, True
         if was_silent:
@@ -146,34 +166,37 @@ class Agent:
         try:
             left = await self._ask(batch, answers)
         except SnmpError as error:
-            if not was_silent or error.reason is not Reason.TIMEOUT or len(batch) == 1:
+            if not was_silent or error.reason is not Reason.TIMEOUT or len(batch.questions) == 1:
                 raise
-            self._most_values = len(batch) // 2
-            return await self._ask_first(batch[: len(batch) // 2], answers) + batch[len(batch) // 2 :]
+            self._most_values = half = len(batch.questions) // 2
+            return await self._ask_first(self._batch(batch.questions[:half]), answers) + batch.questions[half:]
         self._silent = False
         return left
 
-    async def _ask(self, batch: list[Question], answers: Answers) -> list[Question]:
+    async def _ask(self, batch: _Batch, answers: Answers) -> list[Question]:
         """Sends one GET, adds its reply to `answers`, and returns the questions to ask again.
 
         Each call settles a question, halves the size of requests, gives up on sysUpTime, or raises. So asking ends.
         """
-        asked = [question.oid for question in batch]
-        oids = asked if SYS_UPTIME in self._unknown else [SYS_UPTIME, *asked]
-        reply = await self.session.get(oids)
+        if self._unknown and batch.with_uptime and SYS_UPTIME in self._unknown:  # found out since it was packed
+            batch = self._batch(batch.questions)
+        reply, questions, left = await self.session.send(batch.request), batch.questions, []
         if reply.status:
-            return await self._recover(batch, oids, reply, answers)
-        given: dict[Oid, Any] = dict(reply.values)
-        uptime, left = given.pop(SYS_UPTIME, None), []
-        if list(given) != asked:  # some agents cut a long reply short, or change its order
-            left = [question for question in batch if question.oid not in given]
-            if not (given := {oid: given[oid] for oid in asked if oid in given}):
-                return self._ask_for_less(batch, "the agent's reply has none of the values that were asked for")
+            return await self._recover(questions, list(batch.oids), reply, answers)
+        if batch.with_uptime and reply.oids == batch.oids:
+            uptime, values = reply.contents[0], reply.contents[1:]
+        else:  # some agents cut a long reply short, or change its order
+            given = dict(reply.values)
+            left = [question for question in questions if question.oid not in given]
+            if not (questions := [question for question in questions if question.oid in given]):
+                return self._ask_for_less(left, "the agent's reply has none of the values that were asked for")
+            uptime, values = given.get(SYS_UPTIME, Absent.NO_SUCH), [given[question.oid] for question in questions]
         stamp = Stamp(reply.sent, reply.received, uptime if isinstance(uptime, int) else None)
-        answers.stamps |= dict.fromkeys(given, stamp)
-        if Absent in map(type, given.values()):
-            given = {oid: value for oid, value in given.items() if type(value) is not Absent}
-        answers.values |= given
+        stamps, found = answers.stamps, answers.values
+        for question, value in zip(questions, values, strict=True):
+            stamps[question] = stamp
+            if isinstance(value, (int, bytes)):
+                found[question] = value
         return left
 
     async def _recover(self, batch: list[Question], oids: list[Oid], reply: Reply, answers: Answers) -> list[Question]:
@@ -186,7 +209,7 @@ class Agent:
         if own_reply.status == Status.NO_SUCH_NAME or culprit == SYS_UPTIME:
             self._unknown.add(culprit)
         else:
-            answers.failures[culprit] = _refusal(own_reply)
+            answers.failures |= {question: _refusal(own_reply) for question in batch if question.oid == culprit}
         return [question for question in batch if question.oid != culprit]
 
     async def _find_culprit(self, oids: list[Oid], reply: Reply) -> tuple[Oid, Reply] | None:

@@ -3,12 +3,15 @@
 pysnmp's own decoder drops a whole reply for one value that is slightly off the standard, and takes most of a poll's
 CPU. This one reads whatever is unambiguous, as net-snmp's tools do, and treats a value that is not as absent.
 Every function raises ValueError, and nothing else, for bytes that it cannot read.
+
+The parsers only find where the fields are, so that the next reply with the same layout needs no parsing.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
-from netanomd.collect.snmp.session import Absent, Oid, Value, interned
+from netanomd.collect.snmp.layouts import Build, Decoder, Fields, Layout, Parse, read_once
+from netanomd.collect.snmp.session import Absent, Bindings, Oid, Value, interned
 
 # The tags of RFC 3416.
 INTEGER, OCTET_STRING, OBJECT_IDENTIFIER, SEQUENCE = 0x02, 0x04, 0x06, 0x30
@@ -17,8 +20,10 @@ END_OF_MIB_VIEW, RESPONSE, REPORT = 0x82, 0xA2, 0xA8
 _UNSIGNED = frozenset({COUNTER32, GAUGE32, TIME_TICKS, COUNTER64, UNSIGNED32})
 OPAQUE_COUNTER64 = b"\x9f\x76"  # net-snmp's way to carry a 64-bit counter inside an Opaque value
 LONGEST_OID = 128  # sub-identifiers (RFC 2578, section 3.5)
+LONGEST_PLAIN_NUMBER = 8  # bytes; a longer one may be out of range
+_number = int.from_bytes  # looking it up takes as long as calling it
 
-Element = tuple[int, bytes]  # a BER tag, and the content
+Element = tuple[int, int, int]  # a BER tag, and where the content starts and ends
 
 
 @dataclass(slots=True)
@@ -27,7 +32,7 @@ class Pdu:
     request_id: int
     status: int
     error_index: int
-    values: list[tuple[Oid, Value]]
+    bindings: bytes  # for `decode_bindings` or a `BindingsDecoder`
 
 
 @dataclass(slots=True)
@@ -58,69 +63,105 @@ class UsmMessage:
 Message = CommunityMessage | UsmMessage
 
 
-def decode_message(datagram: bytes) -> Message:
-    tag, body, end = _element_at(datagram, 0)
-    version, second, third, *rest = _elements(_content((tag, body), SEQUENCE), 4)
-    if _integer(version) != 3:
-        pdu = _pdu(third)
-        return CommunityMessage(pdu.request_id, _content(second, OCTET_STRING), pdu)
-    message_id, _, flags = _first(3, second)
-    [parameters] = _elements(_content(third, OCTET_STRING), 1)
-    engine_id, boots, time, *strings = _first(6, parameters)
-    user, digest, salt = (_content(string, OCTET_STRING) for string in strings)
-    [level], [data] = _content(flags, OCTET_STRING), rest
-    payload = _content(data, OCTET_STRING) if level & 2 else _pdu(_first(3, data)[2])
-    engine = _content(engine_id, OCTET_STRING), _integer(boots), _integer(time)
-    return UsmMessage(_integer(message_id), bool(level & 1), *engine, user, digest, salt, payload, datagram[:end])
+class BindingsDecoder:
+    """Decodes the replies to a request that is sent at each poll, by the layout of the last one where that fits."""
+
+    __slots__ = ("_layout",)
+
+    def __init__(self) -> None:
+        self._layout: Layout[Bindings] | None = None
+
+    def decode(self, data: bytes) -> Bindings:
+        if self._layout and (bindings := self._layout.read(data)):
+            return bindings
+        parse = _parse_bindings(data)
+        self._layout = Layout(data, parse)
+        return read_once(data, parse)
 
 
-def decode_scoped_pdu(plaintext: bytes) -> Pdu:
-    """Reads the decrypted payload of an SNMPv3 message."""
-    return _pdu(_first(3, _element_at(plaintext, 0)[:2])[2])
+def decode_bindings(data: bytes) -> Bindings:
+    return read_once(data, _parse_bindings(data))
 
 
-def _pdu(element: Element) -> Pdu:
-    tag, content = element
+def parse_message(data: bytes) -> Parse[Message]:
+    whole = _element_at(data, 0, len(data))
+    version, second, third = _first(3, data, whole)
+    if int.from_bytes(data[_integer(version)]) != 3:
+        pdu_fields, is_report = _pdu_fields(data, third)
+        return [_content(second, OCTET_STRING), *pdu_fields], partial(_community_message, is_report)
+    message_id, _, flags = _first(3, data, second)
+    [level], payload = data[_content(flags, OCTET_STRING)], _first(4, data, whole)[3]
+    security = _content(third, OCTET_STRING)
+    engine_id, boots, time, *strings = _first(6, data, _element_at(data, security.start, security.stop))
+    fields = [_integer(message_id), _content(engine_id, OCTET_STRING), _integer(boots), _integer(time)]
+    fields += [_content(string, OCTET_STRING) for string in strings]
+    rest, scoped = ([_content(payload, OCTET_STRING)], None) if level & 2 else _parse_scoped(data, payload)
+    return fields + list(rest), partial(_usm_message, bool(level & 1), scoped, whole[2])
+
+
+def parse_scoped_pdu(plaintext: bytes) -> Parse[Pdu]:
+    """Parses the decrypted payload of an SNMPv3 message."""
+    return _parse_scoped(plaintext, _element_at(plaintext, 0, len(plaintext)))
+
+
+decode_message = Decoder(parse_message).decode
+decode_scoped_pdu = Decoder(parse_scoped_pdu).decode
+
+
+def _parse_scoped(data: bytes, scoped: Element) -> Parse[Pdu]:
+    engine_id, context, pdu = _first(3, data, scoped)
+    pdu_fields, is_report = _pdu_fields(data, pdu)
+    # The first two are not read. As fields they may differ, so that routers share a layout.
+    return [slice(*engine_id[1:]), slice(*context[1:]), *pdu_fields], partial(_pdu, is_report)
+
+
+def _pdu_fields(data: bytes, pdu: Element) -> tuple[list[slice], bool]:
+    """Returns the fields that `_pdu` takes, and whether it is a report."""
+    tag, start, end = pdu
     if tag not in (RESPONSE, REPORT):
         raise ValueError("it is neither a response nor a report")
-    request_id, status, error_index, bindings = _elements(content, 4)
-    values = _bindings(_content(bindings, SEQUENCE))
-    return Pdu(tag == REPORT, _integer(request_id), _integer(status), _integer(error_index), values)
+    *numbers, bindings = _first(4, data, (SEQUENCE, start, end))
+    return [*map(_integer, numbers), _content(bindings, SEQUENCE)], tag == REPORT
 
 
-def _bindings(data: bytes) -> list[tuple[Oid, Value]]:
-    values, place, size, number = list[tuple[Oid, Value]](), 0, len(data), int.from_bytes
-    while place < size:
-        # But for the counters' digits, a reply is the same at each poll, so its parts are decoded only once.
-        if place + 3 < size and (start := place + 6 + data[place + 3]) <= (end := place + 2 + data[place + 1]) <= size:
-            if data[start - 2] in _UNSIGNED and (oid := _counter_name(data[place:start])):
-                values.append((oid, number(data[start:end])))
-                place = end
-                continue
-            if data[place + 1] < 0x80:
-                values.append(_short_binding(data[place:end]))
-                place = end
-                continue
-        tag, content, place = _element_at(data, place)
-        values.append(_binding((tag, content)))
-    return values
+def _pdu(is_report: bool, _: bytes, fields: Fields) -> Pdu:
+    request_id, status, error_index, bindings = fields[-4:]
+    return Pdu(is_report, _number(request_id), _number(status), _number(error_index), bindings)
 
 
-@lru_cache(maxsize=200_000)
-def _counter_name(head: bytes) -> Oid | None:
-    """Reads a binding up to its value's content. Returns the OID if the rest is a number of one to eight bytes."""
-    is_plain = head[0] == SEQUENCE and head[2] == OBJECT_IDENTIFIER and head[1] == len(head) - 2 + head[-1] < 0x80
-    return _oid(head[4:-2]) if is_plain and 0 < head[-1] <= 8 else None
+def _community_message(is_report: bool, data: bytes, fields: Fields) -> CommunityMessage:
+    pdu = _pdu(is_report, data, fields)
+    return CommunityMessage(pdu.request_id, fields[0], pdu)
 
 
-@lru_cache(maxsize=100_000)
-def _short_binding(whole: bytes) -> tuple[Oid, Value]:
-    return _binding((whole[0], whole[2:]))
+def _usm_message(authenticated: bool, scoped: Build[Pdu] | None, end: int, data: bytes, fields: Fields) -> UsmMessage:
+    """`scoped` builds the PDU, unless that is encrypted."""
+    message_id, engine_id, boots, time, user, digest, salt = fields[:7]
+    payload, whole = scoped(data, fields) if scoped else fields[7], data[:end]
+    return UsmMessage(
+        _number(message_id), authenticated, engine_id, _number(boots), _number(time), user, digest, salt, payload, whole
+    )
 
 
-def _binding(binding: Element) -> tuple[Oid, Value]:
-    name, value = _first(2, binding)
-    return _oid(_content(name, OBJECT_IDENTIFIER)), _value(*value)
+def _parse_bindings(data: bytes) -> Parse[Bindings]:
+    """The fields are the unsigned numbers. Names, statuses and other values seldom change, and count as layout."""
+    oids, values, places, fields, end = list[Oid](), list[Value](), list[int](), list[slice](), 0
+    while end < len(data):
+        binding = _, _, end = _element_at(data, end, len(data))
+        name, (tag, start, stop) = _first(2, data, binding)
+        if tag in _UNSIGNED and 0 < stop - start <= LONGEST_PLAIN_NUMBER:
+            places.append(len(values))
+            fields.append(slice(start, stop))
+        oids.append(_oid(data[_content(name, OBJECT_IDENTIFIER)]))
+        values.append(_value(tag, data[start:stop]))
+    return fields, partial(_bindings, tuple(oids), values, places)
+
+
+def _bindings(oids: tuple[Oid, ...], earlier: list[Value], places: list[int], _: bytes, fields: Fields) -> Bindings:
+    values = earlier.copy()
+    for place, field in zip(places, fields, strict=True):
+        values[place] = _number(field)
+    return oids, values
 
 
 def _value(tag: int, content: bytes) -> Value:
@@ -135,9 +176,10 @@ def _value(tag: int, content: bytes) -> Value:
     return Absent.END_OF_VIEW if tag == END_OF_MIB_VIEW else Absent.NO_SUCH
 
 
-def _integer(element: Element) -> int:
-    """Reads a number of a header. None needs more than 32 bits, so padding and sign extension are ignored."""
-    return int.from_bytes(_content(element, INTEGER)[-4:])
+def _integer(element: Element) -> slice:
+    """Finds a number of a header. None needs more than 32 bits, so padding and sign extension are ignored."""
+    content = _content(element, INTEGER)
+    return slice(max(content.start, content.stop - 4), content.stop)
 
 
 @lru_cache(maxsize=200_000)
@@ -156,42 +198,31 @@ def _oid(content: bytes) -> Oid:
     return interned((first, parts[0] - 40 * first, *parts[1:]))
 
 
-def _first(count: int, sequence: Element) -> list[Element]:
+def _first(count: int, data: bytes, sequence: Element) -> list[Element]:
     """Returns the first `count` elements of a sequence. Whatever follows them is ignored."""
-    found = _elements(_content(sequence, SEQUENCE), count)
-    if len(found) < count:
-        raise ValueError("a sequence is cut short")
+    content, found = _content(sequence, SEQUENCE), []
+    place = content.start
+    for _ in range(count):
+        found.append(element := _element_at(data, place, content.stop))
+        place = element[2]
     return found
 
 
-def _content(element: Element, tag: int) -> bytes:
+def _content(element: Element, tag: int) -> slice:
     if element[0] != tag:
         raise ValueError(f"an element has the tag {element[0]:#04x}, where {tag:#04x} belongs")
-    return element[1]
+    return slice(element[1], element[2])
 
 
-def _elements(data: bytes, most: int) -> list[Element]:
-    found, place, size = list[Element](), 0, len(data)
-    for _ in range(most):
-        if place == size:
-            break
-        if place + 1 < size and data[place + 1] < 0x80 and (end := place + 2 + data[place + 1]) <= size:
-            found.append((data[place], data[place + 2 : end]))  # the usual case, without the cost of a call
-            place = end
-        else:
-            tag, content, place = _element_at(data, place)
-            found.append((tag, content))
-    return found
-
-
-def _element_at(data: bytes, place: int) -> tuple[int, bytes, int]:
-    """Returns a tag, its content and where it ends. SNMP has one-byte tags and definite lengths (RFC 3417)."""
-    tag, length = data[place : place + 2]
-    start = place + 2
+def _element_at(data: bytes, place: int, limit: int) -> Element:
+    """The element must end by `limit`. SNMP has one-byte tags and definite lengths (RFC 3417)."""
+    if (start := place + 2) > limit:
+        raise ValueError("a sequence is cut short")
+    length = data[place + 1]
     if length == 0x80:
         raise ValueError("an element has no length")
     if length > 0x80:
         length, start = int.from_bytes(data[start : start + length - 0x80]), start + length - 0x80
-    if start + length > len(data):
+    if start + length > limit:
         raise ValueError("an element is cut short")
-    return tag, data[start : start + length], start + length
+    return data[place], start, start + length

@@ -5,16 +5,17 @@ import ipaddress
 import secrets
 import socket
 import time
-from collections.abc import Callable, Sequence
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
-from netanomd.collect.snmp.decoding import Message, Pdu, decode_message
+from netanomd.collect.snmp.decoding import Message, decode_bindings, decode_message
 from netanomd.collect.snmp.pdus import LEAST_ID, bulk_request, get_request, next_request
-from netanomd.collect.snmp.security import REFUSALS, security_for
-from netanomd.collect.snmp.session import Oid, Reply, SnmpError
-from netanomd.collect.snmp.waiting import Alarms, Slots
+from netanomd.collect.snmp.security import REFUSALS, Security, security_for
+from netanomd.collect.snmp.session import Oid, Reply, Request, SnmpError
+from netanomd.collect.snmp.waiting import Alarms
 from netanomd.config.addresses import Endpoint
 from netanomd.config.credentials import Credentials
 from netanomd.polls import Reason
@@ -27,27 +28,76 @@ ADDRESS_SECONDS = 600  # a host name is looked up again after this long
 
 Address = tuple[Any, ...]  # as the socket module gives it
 Target = tuple[socket.AddressFamily, Address]
-Answer = tuple[Pdu | None, float, float]  # what `Security.unwrap` gave, and when it was asked for and received
+
+
+class Report(NamedTuple):
+    """An SNMPv3 agent's answer in place of a reply."""
+
+    refusal: Oid | None  # its cause, or None if the agent has given its engine ID or time and must be asked again
+
+
+class Exchange:
+    """One request to one agent, through all its tries."""
+
+    __slots__ = ("answers", "distrust", "ids", "request", "security", "source", "target", "timeouts", "try_ended")
+    try_ended: asyncio.Future[None]
+
+    def __init__(self, request: Request, target: Target, security: Security, timeouts: "Alarms[Exchange]") -> None:
+        self.request, self.target, self.security, self.timeouts = request, target, security, timeouts
+        self.ids: list[int] = []  # all stay open: a late reply to the first try is as good as one to the last
+        self.answers: list[Reply | Report] = []
+        self.source: Address | None = None  # of the last answer, if that is not the target
+        self.distrust: str | None = None  # why the last message was ignored, if it was
+
+    def take(self, message: Message, source: Address, sent: float) -> bool:
+        """Adds the message to `answers` if it can be trusted. Raises ValueError if its values are garbage."""
+        from_target, received = source[:2] == self.target[1][:2], time.monotonic()
+        try:
+            pdu = self.security.unwrap(message, from_target, received)
+        except ValueError as error:
+            self.distrust = str(error)
+            return False
+        if pdu is None:
+            self.answers.append(Report(None))
+        elif pdu.is_report:
+            causes, _ = decode_bindings(pdu.bindings)
+            self.answers.append(Report(causes[0] if causes else ()))
+        else:
+            oids, contents = self.request.decode(pdu.bindings)
+            self.answers.append(Reply(oids, contents, sent, received, pdu.status, pdu.error_index))
+        self.source = None if from_target else source
+        return True
 
 
 class Engine:
-    """The sockets that all sessions share, one for IPv4 and one for IPv6, and the requests that await a reply."""
+    """The sockets that all sessions share, one for IPv4 and one for IPv6, and the requests that await a reply.
+
+    It sends and receives in batches, apart from the routers' tasks: the same code then runs many times in a row, which
+    takes much less CPU, and a task wakes only once for each try.
+    """
 
     def __init__(self) -> None:
-        self.slots = Slots(IN_FLIGHT)
-        self.alarms = cache(Alarms)  # by their seconds
+        self.timeouts = cache(lambda seconds: Alarms(seconds, self._end_try))
         self._sockets: dict[socket.AddressFamily, socket.socket] = {}
-        self._waiting: dict[int, Callable[[Message, Address], None]] = {}
+        self._queue = OrderedDict[Exchange, None]()  # those that wait for a slot
+        self._slots = Alarms[Exchange](SLOT_SECONDS, lambda _: self._send_soon())
+        self._will_send = False
+        self._open: dict[int, tuple[Exchange, float]] = {}  # by message ID, with the time at which it was sent
+        self._ids = _random_ids()
 
-    def expect(self, on_message: Callable[[Message, Address], None]) -> int:
-        """Returns a new message ID. Messages that carry it go to `on_message`, with their source, until `abandon`."""
-        while (message_id := secrets.randbits(31)) in self._waiting or message_id < LEAST_ID:
-            pass  # always four bytes, so that no agent has to shorten it
-        self._waiting[message_id] = on_message
-        return message_id
+    def try_once(self, exchange: Exchange) -> asyncio.Future[None]:
+        """Sends the request in its turn. The future is done at an answer or the timeout, or has the send's error."""
+        exchange.try_ended = asyncio.Future()
+        self._queue[exchange] = None
+        self._send_soon()
+        return exchange.try_ended
 
-    def abandon(self, message_id: int) -> None:
-        del self._waiting[message_id]
+    def abandon(self, exchange: Exchange) -> None:
+        """Must end each exchange that has been tried."""
+        for message_id in exchange.ids:
+            del self._open[message_id]
+        if exchange.try_ended.cancelled() or not exchange.try_ended.done():
+            self._end_try(exchange)
 
     def send(self, target: Target, datagram: bytes) -> None:
         family, address = target
@@ -57,14 +107,38 @@ class Engine:
             sock.setblocking(False)
             self._loop = asyncio.get_running_loop()
             self._loop.add_reader(sock, self._receive, sock)
-        with suppress(BlockingIOError):  # a full send buffer loses the request, as the network might
-            self._sockets[family].sendto(datagram, address)
+        self._sockets[family].sendto(datagram, address)
 
     def close(self) -> None:
         while self._sockets:
             _, sock = self._sockets.popitem()
             self._loop.remove_reader(sock)
             sock.close()
+
+    def _send_soon(self) -> None:
+        if self._queue and not self._will_send:
+            self._will_send = True
+            asyncio.get_running_loop().call_soon(self._send_queued)
+
+    def _send_queued(self) -> None:
+        self._will_send = False
+        while self._queue and len(self._slots.pending) < IN_FLIGHT:
+            exchange, _ = self._queue.popitem(last=False)
+            if exchange.try_ended.cancelled():
+                continue
+            while (message_id := next(self._ids)) in self._open:
+                pass
+            self._open[message_id] = exchange, (sent := time.monotonic())
+            exchange.ids.append(message_id)
+            self._slots.add(exchange)
+            exchange.timeouts.add(exchange)
+            try:
+                self.send(exchange.target, exchange.security.wrap(exchange.request.pdu, message_id, sent))
+            except BlockingIOError:
+                pass  # a full send buffer loses the request, as the network might
+            except Exception as error:  # it belongs to the task that asked, and must hold up no other
+                exchange.try_ended.set_exception(error)
+                self._end_try(exchange)
 
     def _receive(self, sock: socket.socket) -> None:
         """Reads many datagrams at once, since fifty more requests may go out in each turn of the event loop."""
@@ -73,30 +147,19 @@ class Engine:
                 datagram, source = sock.recvfrom(65535)
                 try:
                     message = decode_message(datagram)
+                    exchange, sent = self._open.get(message.id, (None, 0))
+                    if exchange and exchange.take(message, source, sent):
+                        self._end_try(exchange)
                 except ValueError:
-                    continue  # garbage is no reply, so the request times out
-                if on_message := self._waiting.get(message.id):
-                    on_message(message, source)
+                    pass  # garbage is no reply, so the request times out
 
-
-class _Inbox:
-    """The answers to one request. It costs less CPU than an asyncio.Queue with a timeout."""
-
-    def __init__(self) -> None:
-        self._answers: list[Answer] = []
-        self._waiter: asyncio.Future[None] | None = None
-
-    def put(self, answer: Answer) -> None:
-        self._answers.append(answer)
-        if self._waiter and not self._waiter.done():
-            self._waiter.set_result(None)
-
-    async def take(self, timeout: Alarms) -> Answer | None:
-        if not self._answers:
-            self._waiter = asyncio.Future()
-            timeout.add(self._waiter)
-            await self._waiter
-        return self._answers.pop(0) if self._answers else None
+    def _end_try(self, exchange: Exchange) -> None:
+        self._queue.pop(exchange, None)
+        self._slots.discard(exchange)
+        exchange.timeouts.discard(exchange)
+        if not exchange.try_ended.done():
+            exchange.try_ended.set_result(None)
+        self._send_soon()
 
 
 class PysnmpSession:
@@ -109,75 +172,52 @@ class PysnmpSession:
         self.answers_from: str | None = None
         self._credentials, self._security = credentials, security_for(credentials)
         self._engine, self._endpoint, self._timeout, self._retries = engine, endpoint, timeout, retries
-        self._in_slot, self._after_slot = map(engine.alarms, (min(SLOT_SECONDS, timeout), timeout - SLOT_SECONDS))
+        self._timeouts = engine.timeouts(timeout)
         self._target: Target | None = None
         self._resolve_at = 0.0
         self._has_replied = False
-        self._distrust: str | None = None  # why the last message from the agent was ignored, if it was
 
     @property
     def engine_id(self) -> bytes:
         return self._security.engine_id
 
     async def get(self, oids: Sequence[Oid]) -> Reply:
-        return await self._request(get_request(tuple(oids)))
+        return await self.send(Request(get_request(tuple(oids)), decode_bindings))
 
     async def get_after(self, oid: Oid, count: int) -> Reply:
-        return await self._request(next_request(oid) if self.version == "1" or count == 1 else bulk_request(oid, count))
+        pdu = next_request(oid) if self.version == "1" or count == 1 else bulk_request(oid, count)
+        return await self.send(Request(pdu, decode_bindings))
 
-    async def _request(self, pdu: bytes, timeouts: int = 0) -> Reply:
-        """`timeouts` is the number of tries that have been spent already."""
-        target = await self._resolve()
-        answers = _Inbox()
-        open_ids: list[int] = []  # all stay open: a late reply to the first try is as good as one to the last
-        reports, self._distrust = 0, None
+    async def send(self, request: Request) -> Reply:
+        target = self._target if self._target and time.monotonic() < self._resolve_at else await self._resolve()
+        exchange, timeouts, reports = Exchange(request, target, self._security, self._timeouts), 0, 0
         try:
             while timeouts <= self._retries:
-                if timeouts and timeouts == self._retries and not reports:
-                    self._security.forget()  # an agent with a new engine ID may just say nothing
-                match await self._try(target, pdu, answers, open_ids):
-                    case None:
-                        timeouts += 1
-                    case (Pdu(is_report=False) as response, sent, received):
-                        self._has_replied = True
-                        return Reply(response.values, sent, received, response.status, response.error_index)
-                    case (None, _, _) if reports < DISCOVERY_ROUNDS:
-                        reports += 1
-                    case (report, _, _):
-                        self._security.forget()
-                        raise _refused(report)
-        finally:
-            for message_id in open_ids:
-                self._engine.abandon(message_id)
-        self._security.forget()
-        raise self._silent(reports)
-
-    async def _try(self, target: Target, pdu: bytes, answers: _Inbox, open_ids: list[int]) -> Answer | None:
-        def on_message(message: Message, source: Address) -> None:
-            from_target, received = source[:2] == target[1][:2], time.monotonic()
-            try:
-                answers.put((self._security.unwrap(message, from_target, received), sent, received))
-            except ValueError as error:
-                self._distrust = str(error)
-            else:
-                self.answers_from = None if from_target else str(Endpoint(*source[:2]))
-
-        await self._engine.slots.acquire()
-        try:
-            sent = time.monotonic()
-            open_ids.append(message_id := self._engine.expect(on_message))
-            self._engine.send(target, self._security.wrap(pdu, message_id, sent))
-            if answer := await answers.take(self._in_slot):
-                return answer
+                if not exchange.answers:
+                    if timeouts and timeouts == self._retries and not reports:
+                        self._security.forget()  # an agent with a new engine ID may just say nothing
+                    await self._engine.try_once(exchange)
+                if not exchange.answers:
+                    timeouts += 1
+                    continue
+                self.answers_from = str(Endpoint(*exchange.source[:2])) if exchange.source else None
+                if isinstance(answer := exchange.answers.pop(0), Reply):
+                    self._has_replied = True
+                    return answer
+                if answer.refusal is not None or reports == DISCOVERY_ROUNDS:
+                    self._security.forget()
+                    raise _refused(answer.refusal)
+                reports += 1
         except OSError as error:
             raise SnmpError(Reason.AGENT_ERROR, f"cannot send to {self._endpoint}: {error.strerror}") from None
         finally:
-            self._engine.slots.release()
-        return await answers.take(self._after_slot)
+            self._engine.abandon(exchange)
+        self._security.forget()
+        raise self._silent(reports, exchange.distrust)
 
-    def _silent(self, reports: int) -> SnmpError:
-        if self._distrust:
-            return SnmpError(Reason.AGENT_ERROR, f"the reply was ignored: {self._distrust}")
+    def _silent(self, reports: int, distrust: str | None) -> SnmpError:
+        if distrust:
+            return SnmpError(Reason.AGENT_ERROR, f"the reply was ignored: {distrust}")
         if reports and not self._has_replied and self._credentials.privacy_password:
             cause = "the agent answers, then ignores encrypted requests"
             return SnmpError(Reason.BAD_CREDENTIALS, f"{cause}: privacy_password or privacy_protocol is wrong")
@@ -185,8 +225,6 @@ class PysnmpSession:
         return SnmpError(Reason.TIMEOUT, f"no reply from {self._endpoint}{hint}")
 
     async def _resolve(self) -> Target:
-        if self._target and time.monotonic() < self._resolve_at:
-            return self._target
         try:
             if _is_literal(self._endpoint.host):
                 # Not in the loop's threads, where it could queue behind a dead name server.
@@ -204,10 +242,15 @@ class PysnmpSession:
         return self._target
 
 
-def _refused(report: Pdu | None) -> SnmpError:
-    if report is None:
+def _random_ids() -> Iterator[int]:
+    """Yields message IDs that cannot be guessed. Each takes four bytes, so that no agent has to shorten it."""
+    while True:
+        yield from [bits >> 1 for bits in memoryview(secrets.token_bytes(1024)).cast("I") if bits >> 1 >= LEAST_ID]
+
+
+def _refused(oid: Oid | None) -> SnmpError:
+    if oid is None:
         return SnmpError(Reason.AGENT_ERROR, "the agent keeps rejecting the engine ID or time that it has just given")
-    oid = report.values[0][0] if report.values else ()
     if oid in REFUSALS:
         return SnmpError(Reason.BAD_CREDENTIALS, REFUSALS[oid])
     return SnmpError(Reason.AGENT_ERROR, f"the agent reports: {'.'.join(map(str, oid)) or 'no cause'}")

@@ -25,35 +25,28 @@ class OctetReader:
         name = question_of(interface.name_column, interface.index, len(self._raw_name) + 1)
         self.questions = [*wide * has_wide, status, discontinuity, name]
         self.all_questions = [*wide * has_wide, *narrow, megabits, bits, status, discontinuity, name]
-        self._counters = [(one.oid, other.oid) for one, other in zip(wide, narrow, strict=True)]
-        self._megabits, self._bits, self._status = megabits.oid, bits.oid, status.oid
-        self._discontinuity, self.name_oid = discontinuity.oid, name.oid
-        self.wide_oids = [question.oid for question in wide]
-        self._state: tuple[object, ...] = ()
-
-    def is_unchanged(self, answers: Answers) -> bool:
-        """Whether the interface's name, status and discontinuity time are those of the last call."""
-        value_of, last = answers.values.get, self._state
-        self._state = value_of(self.name_oid), value_of(self._status), value_of(self._discontinuity)
-        return self._state == last
+        self._counters = list(zip(wide, narrow, strict=True))
+        self._megabits, self._bits, self._status, self._discontinuity = megabits, bits, status, discontinuity
+        self.name, self.wide = name, wide
+        self.state = status, discontinuity, name  # while their answers stay the same, only the counters are news
 
     def readings(self, answers: Answers, asked_all: bool) -> list[Reading | SnmpError | None]:
         """Returns a reading for each direction, or the error that kept it back, or None if the name is not there."""
         values, stamps, number = answers.values, answers.stamps, answers.number
-        name = values.get(self.name_oid)
+        name = values.get(self.name)
         is_there = name == self._raw_name or (isinstance(name, bytes) and decode_name(name) == self.interface.name)
         speed = self._speed or (self._speed_in(answers) if asked_all else None)
         discontinuity, status = number(self._discontinuity), number(self._status)
         found: list[Reading | SnmpError | None] = []
-        for wide_oid, narrow_oid in self._counters:
-            wide, narrow = number(wide_oid), values.get(narrow_oid) if asked_all else None
+        for wide_question, narrow_question in self._counters:
+            wide, narrow = number(wide_question), values.get(narrow_question) if asked_all else None
             if answers.failures:  # any other value is optional
-                vital = [self.name_oid] if wide else [self.name_oid, wide_oid, narrow_oid]
-                if failed := [answers.failures[oid] for oid in vital if oid in answers.failures]:
+                vital = [self.name] if wide else [self.name, wide_question, narrow_question]
+                if failed := [answers.failures[each] for each in vital if each in answers.failures]:
                     found.append(failed[0])
                     continue
             if is_there:
-                stamp = stamps.get(wide_oid) or stamps.get(narrow_oid) or stamps[self.name_oid]
+                stamp = stamps.get(wide_question) or stamps.get(narrow_question) or stamps[self.name]
                 narrow = narrow % WRAP if isinstance(narrow, int) else None  # some agents give it a sign
                 found.append(Reading(stamp, self.interface.index, wide, narrow, speed, discontinuity, status))
             else:

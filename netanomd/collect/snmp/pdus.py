@@ -11,7 +11,7 @@ from pysnmp.proto.api import v2c
 from netanomd.collect.snmp.session import Oid
 
 LEAST_ID = 2**24  # from here to 2^31 - 1, a request-id takes four bytes
-_BLANK_ID = LEAST_ID.to_bytes(4)
+_BLANK_ID = b"\x02\x04" + LEAST_ID.to_bytes(4)
 
 
 @lru_cache(maxsize=20_000)
@@ -30,9 +30,9 @@ def bulk_request(oid: Oid, count: int) -> bytes:
     return _request(v2c.GetBulkRequestPDU(), [oid], count)
 
 
-def numbered(pdu: bytes, request_id: int) -> bytes:
-    """Returns the request with this request-id, which is its first field."""
-    return pdu.replace(b"\x02\x04" + _BLANK_ID, b"\x02\x04" + request_id.to_bytes(4), 1)
+def numbered(encoded: bytes, number: int) -> bytes:
+    """Puts an ID into a PDU or an SNMPv3 header that was encoded with LEAST_ID, which is its first long number."""
+    return encoded.replace(_BLANK_ID, b"\x02\x04" + number.to_bytes(4), 1)
 
 
 def filled(sequence: Any, *parts: Any) -> Any:

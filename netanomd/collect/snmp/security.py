@@ -11,12 +11,14 @@ from functools import lru_cache
 from itertools import count
 from typing import Any, Protocol
 
-from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.hmac import HMAC
 from pyasn1.codec.ber import encoder
 from pyasn1.type import univ
 from pysnmp.entity import config as usm
 from pysnmp.proto.api import v2c
 
+from netanomd.collect.snmp.ciphers import AesCfb
 from netanomd.collect.snmp.decoding import (
     INTEGER,
     OCTET_STRING,
@@ -25,15 +27,11 @@ from netanomd.collect.snmp.decoding import (
     Message,
     Pdu,
     UsmMessage,
+    decode_bindings,
     decode_scoped_pdu,
 )
-from netanomd.collect.snmp.pdus import filled, get_request, numbered
+from netanomd.collect.snmp.pdus import LEAST_ID, filled, get_request, numbered
 from netanomd.config.credentials import Credentials
-
-try:
-    from cryptography.hazmat.decrepit.ciphers.modes import CFB
-except ImportError:  # an older release of cryptography
-    from cryptography.hazmat.primitives.ciphers.modes import CFB
 
 USER_BASED = 3  # the number of the security model
 AUTHENTICATED, ENCRYPTED, REPORTABLE = 1, 2, 4  # the flags of a message
@@ -41,6 +39,7 @@ LARGEST_MESSAGE = 65507  # bytes
 LARGEST_NUMBER = 2**31 - 1  # for boots and time
 LONGEST_ENGINE_ID = 32  # bytes
 SALT_BYTES = 8
+_NO_STRING = bytes([OCTET_STRING, 0])
 _salts = count(secrets.randbits(63))  # shared, since cloned routers have the same key (RFC 3826, section 3.1.2.1)
 
 _AUTH = {
@@ -51,6 +50,9 @@ _AUTH = {
     "sha256": usm.USM_AUTH_HMAC192_SHA256,
     "sha384": usm.USM_AUTH_HMAC256_SHA384,
     "sha512": usm.USM_AUTH_HMAC384_SHA512,
+}
+_HASHES: dict[str | None, type[hashes.HashAlgorithm]] = {
+    kind.name: kind for kind in (hashes.MD5, hashes.SHA1, hashes.SHA224, hashes.SHA256, hashes.SHA384, hashes.SHA512)
 }
 _PRIVACY = {
     "aes128": usm.USM_PRIV_CFB128_AES,
@@ -120,23 +122,28 @@ class UserSecurity:
         self._level = AUTHENTICATED * bool(credentials.auth_password) | ENCRYPTED * bool(credentials.privacy_password)
         self._auth = usm.AUTH_SERVICES[_AUTH[credentials.auth_protocol]]
         self._blank_digest = bytes(self._auth.digest_length if self._level else 0)
-        self._auth_key = self._privacy_key = b""
+        self._hmac: HMAC | None = None  # keyed, and copied for each message
+        self._cipher: AesCfb | None = None
+        self._user_and_digest = _element(OCTET_STRING, self._user) + _element(OCTET_STRING, self._blank_digest)
+        self._engine_element = self._scope = b""  # encoded once the engine is known
         self._discovered = False
         self._boots, self._booted_at = 0, 0.0  # the engine's time counts from `_booted_at`
 
     def wrap(self, pdu: bytes, message_id: int, now: float) -> bytes:
         if not self._discovered:
-            return _message(message_id, 0, (b"", 0, 0, b"", b"", b""), _scoped(b"", b"", get_request(()), message_id))
-        clock, salt = (self._boots, min(int(now - self._booted_at), LARGEST_NUMBER)), b""
-        payload = _scoped(self.engine_id, self._credentials.context.encode(), pdu, message_id)
-        if self._level & ENCRYPTED:
+            probe = _element(SEQUENCE, 2 * _NO_STRING + numbered(get_request(()), message_id))
+            return _message(message_id, 0, _NO_STRING + 2 * _number(0) + 3 * _NO_STRING, probe)
+        boots, time = self._boots, min(int(now - self._booted_at), LARGEST_NUMBER)
+        payload, salt_element = _element(SEQUENCE, self._scope + numbered(pdu, message_id)), _NO_STRING
+        if self._cipher:
             salt = next(_salts).to_bytes(SALT_BYTES)
-            payload = _element(OCTET_STRING, self._cipher(*clock, salt).encryptor().update(payload))
-        parameters = self.engine_id, *clock, self._user, self._blank_digest, salt
+            payload = _element(OCTET_STRING, self._cipher.encrypt(_iv(boots, time, salt), payload))
+            salt_element = _element(OCTET_STRING, salt)
+        parameters = self._engine_element + _number(boots) + _number(time) + self._user_and_digest + salt_element
         datagram = _message(message_id, self._level, parameters, payload)
         if not self._level:
             return datagram
-        end = len(datagram) - len(payload) - len(_element(OCTET_STRING, salt))  # of the digest
+        end = len(datagram) - len(payload) - len(salt_element)  # of the digest
         return datagram[: end - len(self._blank_digest)] + self._digest(datagram) + datagram[end:]
 
     def unwrap(self, message: Message, from_target: bool, now: float) -> Pdu | None:
@@ -147,7 +154,8 @@ class UserSecurity:
         if not pdu.is_report:
             self._set_clock(message, now)
             return pdu
-        if self._discovered and not any(oid in _OUT_OF_STEP for oid, _ in pdu.values):
+        causes, _ = decode_bindings(pdu.bindings)
+        if self._discovered and _OUT_OF_STEP.isdisjoint(causes):
             return pdu
         if not 0 < len(message.engine_id) <= LONGEST_ENGINE_ID:
             raise ValueError("it has no valid engine ID")
@@ -172,15 +180,14 @@ class UserSecurity:
             return message.payload
         if len(message.salt) != SALT_BYTES:
             raise ValueError("it has no valid salt")
-        cipher = self._cipher(message.boots, message.time, message.salt)
-        return decode_scoped_pdu(cipher.decryptor().update(message.payload))
+        assert self._cipher
+        return decode_scoped_pdu(self._cipher.decrypt(_iv(message.boots, message.time, message.salt), message.payload))
 
     def _digest(self, datagram: bytes) -> bytes:
-        return hmac.digest(self._auth_key, datagram, self._credentials.auth_protocol or "")[: len(self._blank_digest)]
-
-    def _cipher(self, boots: int, time: int, salt: bytes) -> Cipher[CFB]:
-        """RFC 3826, section 3.1.2.1."""
-        return Cipher(algorithms.AES(self._privacy_key), CFB(boots.to_bytes(4) + time.to_bytes(4) + salt))
+        assert self._hmac
+        keyed = self._hmac.copy()
+        keyed.update(datagram)
+        return keyed.finalize()[: len(self._blank_digest)]
 
     def _set_clock(self, message: UsmMessage, now: float) -> None:
         """It may go back: some agents count their boots from the start again after a restart."""
@@ -188,12 +195,14 @@ class UserSecurity:
 
     def _localize_keys(self, engine_id: bytes) -> None:
         self.engine_id, engine = engine_id, univ.OctetString(engine_id)
-        auth_key, privacy_key = _master_keys(self._credentials)
+        self._engine_element = _element(OCTET_STRING, engine_id)
+        self._scope = self._engine_element + _element(OCTET_STRING, self._credentials.context.encode())
+        auth_protocol, (auth_key, privacy_key) = self._credentials.auth_protocol, _master_keys(self._credentials)
         if self._level:
-            self._auth_key = bytes(self._auth.localize_key(auth_key, engine))
+            self._hmac = HMAC(bytes(self._auth.localize_key(auth_key, engine)), _HASHES[auth_protocol]())
         if self._level & ENCRYPTED:
             privacy = usm.PRIV_SERVICES[_PRIVACY[self._credentials.privacy_protocol or ""]]
-            self._privacy_key = bytes(privacy.localize_key(_AUTH[self._credentials.auth_protocol], privacy_key, engine))
+            self._cipher = AesCfb(bytes(privacy.localize_key(_AUTH[auth_protocol], privacy_key, engine)))
 
 
 @lru_cache(maxsize=10_000)
@@ -211,18 +220,24 @@ def _master_keys(credentials: Credentials) -> tuple[Any, Any]:
     return auth, privacy
 
 
-def _message(message_id: int, level: int, fields: tuple[bytes, int, int, bytes, bytes, bytes], payload: bytes) -> bytes:
-    """RFC 3412, section 6. `fields` are the engine ID, boots, time, user, digest and salt (RFC 3414, section 2.4)."""
+def _iv(boots: int, time: int, salt: bytes) -> bytes:
+    """RFC 3826, section 3.1.2.1."""
+    return (boots << 32 | time).to_bytes(8) + salt
+
+
+def _message(message_id: int, level: int, parameters: bytes, payload: bytes) -> bytes:
+    """RFC 3412, section 6. `parameters` are engine ID, boots, time, user, digest and salt (RFC 3414, section 2.4)."""
+    return numbered(_usm_header(level, len(parameters), len(payload)), message_id) + parameters + payload
+
+
+@lru_cache(maxsize=10_000)
+def _usm_header(level: int, parameters_length: int, payload_length: int) -> bytes:
+    """Returns all of a message that comes before its first security parameter."""
     flags = _element(OCTET_STRING, bytes([level | REPORTABLE]))
-    header = _element(SEQUENCE, _number(message_id) + _number(LARGEST_MESSAGE) + flags + _number(USER_BASED))
-    parameters = [_number(part) if isinstance(part, int) else _element(OCTET_STRING, part) for part in fields]
-    security = _element(OCTET_STRING, _element(SEQUENCE, b"".join(parameters)))
-    return _element(SEQUENCE, _number(3) + header + security + payload)
-
-
-def _scoped(engine_id: bytes, context: bytes, pdu: bytes, request_id: int) -> bytes:
-    scope = _element(OCTET_STRING, engine_id) + _element(OCTET_STRING, context)
-    return _element(SEQUENCE, scope + numbered(pdu, request_id))
+    header = _element(SEQUENCE, _number(LEAST_ID) + _number(LARGEST_MESSAGE) + flags + _number(USER_BASED))
+    security = _element(OCTET_STRING, _element(SEQUENCE, bytes(parameters_length)))
+    whole = _element(SEQUENCE, _number(3) + header + security + bytes(payload_length))
+    return whole[: -parameters_length - payload_length]
 
 
 def _number(value: int) -> bytes:

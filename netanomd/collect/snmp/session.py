@@ -1,10 +1,10 @@
-"""What the poller needs of an SNMP library."""
+"""What the poller needs of an SNMP client."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import Enum, IntEnum
 from functools import lru_cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from netanomd.polls import Reason
 
@@ -23,6 +23,7 @@ class Absent(Enum):
 
 
 Value = int | bytes | Absent
+Bindings = tuple[tuple[Oid, ...], Sequence[Value]]  # the OIDs of a reply, and the value of each
 
 
 class Status(IntEnum):
@@ -37,11 +38,21 @@ class Status(IntEnum):
 
 @dataclass(slots=True)
 class Reply:
-    values: list[tuple[Oid, Value]]
+    oids: tuple[Oid, ...]
+    contents: Sequence[Value]  # of each OID
     sent: float  # by the monotonic clock
     received: float
     status: int = Status.NO_ERROR
     blamed: int = 0  # the error-index, which counts the request's OIDs from 1
+
+    @property
+    def values(self) -> list[tuple[Oid, Value]]:
+        return list(zip(self.oids, self.contents, strict=True))
+
+
+class Request(NamedTuple):
+    pdu: bytes
+    decode: Callable[[bytes], Bindings]  # reads the variable bindings of a reply
 
 
 class SnmpError(Exception):
@@ -61,6 +72,8 @@ class Session(Protocol):
     @property
     def engine_id(self) -> bytes:
         """The agent's SNMPv3 engine ID, or nothing if it is not known."""
+
+    async def send(self, request: Request) -> Reply: ...
 
     async def get(self, oids: Sequence[Oid]) -> Reply: ...
 

@@ -1,55 +1,39 @@
-"""Timeouts and a limit for thousands of requests at once. asyncio's own would take a fifth of a poll's CPU."""
+"""Timeouts for thousands of requests at once. asyncio's own would take a fifth of a poll's CPU."""
 
 import asyncio
-from collections import deque
+import time
+from collections.abc import Callable, Hashable
+from itertools import takewhile
+from typing import Generic, TypeVar
+
+T = TypeVar("T", bound=Hashable)
 
 
-class Alarms:
-    """Completes each future `seconds` after it was added, unless it is done by then. One timer serves them all."""
+class Alarms(Generic[T]):
+    """Calls `ring` with each item `seconds` after it was added, unless it has been discarded. One timer serves all."""
 
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
-        self._queue = deque[tuple[float, asyncio.Future[None]]]()  # by the time at which each is due
+    def __init__(self, seconds: float, ring: Callable[[T], None]) -> None:
+        self.pending: dict[T, float] = {}  # with the time at which each is due, and in that order
+        self._seconds, self._ring = seconds, ring
+        self._timer: asyncio.TimerHandle | None = None
 
-    def add(self, future: asyncio.Future[None]) -> None:
-        loop = future.get_loop()
-        self._queue.append((due := loop.time() + self._seconds, future))
-        if len(self._queue) == 1:
-            loop.call_at(due, self._ring, loop)
+    def add(self, item: T) -> None:
+        """The item must not be pending."""
+        self.pending[item] = time.monotonic() + self._seconds
+        if not self._timer:
+            self._wake_in(self._seconds)
 
-    def _ring(self, loop: asyncio.AbstractEventLoop) -> None:
-        while self._queue:
-            due, future = self._queue[0]
-            if not future.done():
-                if due > loop.time():
-                    loop.call_at(due, self._ring, loop)
-                    return
-                future.set_result(None)
-            self._queue.popleft()
+    def discard(self, item: T) -> None:
+        self.pending.pop(item, None)
 
+    def _wake_in(self, seconds: float) -> None:
+        self._timer = asyncio.get_running_loop().call_later(seconds, self._ring_those_due)
 
-class Slots:
-    """A semaphore that serves tasks in the order in which they came."""
-
-    def __init__(self, count: int) -> None:
-        self._free, self._turns = count, deque[asyncio.Future[None]]()
-
-    async def acquire(self) -> None:
-        if self._free:
-            self._free -= 1
-            return
-        turn: asyncio.Future[None] = asyncio.Future()
-        self._turns.append(turn)
-        try:
-            await turn
-        except asyncio.CancelledError:
-            if not turn.cancelled():  # it had just been given a slot
-                self.release()
-            raise
-
-    def release(self) -> None:
-        while self._turns:
-            if not (turn := self._turns.popleft()).cancelled():
-                turn.set_result(None)
-                return
-        self._free += 1
+    def _ring_those_due(self) -> None:
+        now = time.monotonic()
+        for item in list(takewhile(lambda item: self.pending[item] <= now, self.pending)):
+            del self.pending[item]
+            self._ring(item)
+        self._timer = None
+        if self.pending:
+            self._wake_in(next(iter(self.pending.values())) - now)
