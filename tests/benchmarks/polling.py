@@ -3,8 +3,9 @@
 python -m tests.benchmarks.polling [ROUTERS ...]
 
 The interfaces carry traffic and the polls are an interval apart, so that each counter gives a rate, as in service.
-netanomd and snmp_exporter read the same columns: the octets alone, and then with the ports' details. On a busy
-machine, set POLL_INTERVAL to more seconds, so that no cycle is cut short.
+netanomd and snmp_exporter read the same columns: the octets alone, and then with the ports' details. They take turns,
+so that both meet the same load on the machine, and each is charged all its CPU from its first cycle to its last. On a
+busy machine, set POLL_INTERVAL to more seconds, so that no cycle is cut short.
 """
 
 from tests.benchmarks.common import report  # isort: skip
@@ -25,6 +26,7 @@ from pathlib import Path
 from statistics import median
 
 from netanomd.collect.poller import Poller
+from netanomd.collect.ports import POLLS_BETWEEN_ALIASES
 from netanomd.topology.graph import Link, Topology
 from tests.support import needs
 from tests.support.processes import fetch, wait_for
@@ -32,7 +34,7 @@ from tests.support.servers import snmp_exporter
 from tests.support.sites import V2C, load_site, write_config
 
 FIRST_PORT, INTERFACES, MOST_PROCESSES = 20_000, 6, 300
-WARM_UP, CYCLES = 3, 3
+WARM_UP, CYCLES = 3, POLLS_BETWEEN_ALIASES
 SHORTEST_INTERVAL = 4  # seconds; snmpd caches its counters for three
 V3 = {"version": "3", "user": "poller", "auth_protocol": "sha256", "auth_password": "auth-secret"}
 V3 |= {"privacy_protocol": "aes128", "privacy_password": "privacy-secret"}
@@ -79,7 +81,7 @@ def dropped():
     return int(values[names.index("RcvbufErrors")])
 
 
-async def ours(folder, count, version, details):
+def ring_site(folder, count, version, details):
     hops = [(n, (n + step) % count, step) for n in range(count) for step in range(1, INTERFACES // 2 + 1)]
     ends = [end for a, b, k in hops for end in ((a, b, f"a{k}", f"b{k}"), (b, a, f"b{k}", f"a{k}"))]
     topology = Topology(Link(f"r{a}", f"r{b}", 1, None, near, far) for a, b, near, far in ends)
@@ -88,47 +90,62 @@ async def ours(folder, count, version, details):
     poll = {"interval": f"{interval}s", "port_details": details}
     sections = {"credentials": {"default": V3 if version == "3" else V2C}, "poll": poll, "detector": {"window": 24}}
     routers = {f"r{n}": f"127.0.0.1:{FIRST_PORT + n}" for n in range(count)}
-    site = load_site(
+    return load_site(
         write_config(folder, topology, routers, topology={"file": "links.csv", "flows": "flows.csv"}, **sections)
     )
-    with closing(Poller()) as poller:
+
+
+def exporter_module(version):
+    if version == "3":
+        return {"version": 3, "auth": EXPORTER_V3}
+    return {"version": 2, "auth": {"community": V2C["community"]}}
+
+
+def exporter_cpu(port):
+    lines = fetch(port, "/metrics")[1].splitlines()
+    return float(next(line for line in lines if line.startswith("process_cpu")).split()[1])
+
+
+def scrape_all(port, count):
+    """Returns the seconds that it took, and how many routers were not read."""
+    started = time.perf_counter()
+    with ThreadPoolExecutor(50) as pool:
+        replies = list(pool.map(lambda n: fetch(port, f"/snmp?target=127.0.0.1:{FIRST_PORT + n}")[1], range(count)))
+    return time.perf_counter() - started, sum('ifName="a1"' not in reply for reply in replies)
+
+
+async def take_turns(poller, port, count, interval, rounds):
+    """Returns the figures of netanomd and of snmp_exporter. netanomd polls in this thread alone."""
+    cycles, scrapes, theirs = [], [], await asyncio.to_thread(exporter_cpu, port)
+    ours, started = time.thread_time(), time.monotonic()
+    for done in range(rounds):
+        cycle = await poller.poll(int(time.time()))
+        cycles.append((cycle.seconds, int((~cycle.poll.observed).sum())))
+        await asyncio.sleep(started + (done + 0.4) * interval - time.monotonic())
+        scrapes.append(await asyncio.to_thread(scrape_all, port, count))
+        await asyncio.sleep(started + (done + 1) * interval - time.monotonic())
+    ours, theirs = time.thread_time() - ours, exporter_cpu(port) - theirs
+    return [
+        {
+            "cycle": median(seconds for seconds, _ in turns),
+            "cpu_ms_per_router": 1000 * cpu / rounds / count,
+            "gaps": sum(gaps for _, gaps in turns),
+        }
+        for turns, cpu in ((cycles, ours), (scrapes, theirs))
+    ]
+
+
+async def compare(folder, count, version, details):
+    site, more = ring_site(folder, count, version, details), DETAILS if details else {}
+    with closing(Poller()) as poller, snmp_exporter(folder, exporter_module(version), more=more) as port:
         started, drops = time.perf_counter(), dropped()
         poller.configure(site.config, site.plan)
         await asyncio.gather(*(router.find_interfaces() for router in poller.routers.values()))
         start_up = time.perf_counter() - started
-        cycles, cpu = [], []
-        for _ in range(WARM_UP + CYCLES):
-            before = time.process_time()
-            cycles.append(await poller.poll(int(time.time())))
-            cpu.append(time.process_time() - before)
-            await asyncio.sleep(interval - cycles[-1].seconds)
-    cycles, cpu = cycles[WARM_UP:], median(cpu[WARM_UP:])
-    figures = {"cycle": median(cycle.seconds for cycle in cycles), "cpu_ms_per_router": 1000 * cpu / count}
-    figures["gaps"] = sum(int((~cycle.poll.observed).sum()) for cycle in cycles)
-    report("  netanomd", start_up=start_up, **figures, dropped=dropped() - drops)
-
-
-def exporter(folder, count, version, details):
-    module = (
-        {"version": 3, "auth": EXPORTER_V3}
-        if version == "3"
-        else {"version": 2, "auth": {"community": V2C["community"]}}
-    )
-
-    def cpu():
-        return float(
-            next(line for line in fetch(port, "/metrics")[1].splitlines() if line.startswith("process_cpu")).split()[1]
-        )
-
-    with snmp_exporter(folder, module, more=DETAILS if details else {}) as port, ThreadPoolExecutor(50) as pool:
-        cycles = []
-        for _ in range(1 + CYCLES):
-            before, started = cpu(), time.perf_counter()
-            replies = list(pool.map(lambda n: fetch(port, f"/snmp?target=127.0.0.1:{FIRST_PORT + n}")[1], range(count)))
-            unread = sum('ifName="a1"' not in reply for reply in replies)
-            cycles.append((time.perf_counter() - started, cpu() - before, unread))
-    seconds, used, unread = zip(*cycles[1:], strict=True)
-    report("  snmp_exporter", cycle=median(seconds), cpu_ms_per_router=1000 * median(used) / count, gaps=sum(unread))
+        await take_turns(poller, port, count, site.config.interval, WARM_UP)
+        ours, theirs = await take_turns(poller, port, count, site.config.interval, CYCLES)
+    report("  netanomd", start_up=start_up, **ours, dropped=dropped() - drops)
+    report("  snmp_exporter", **theirs, times_netanomd=theirs["cpu_ms_per_router"] / ours["cpu_ms_per_router"])
 
 
 def main(counts):
@@ -146,8 +163,7 @@ def main(counts):
             start_agents(folder := Path(cleanup.enter_context(tempfile.TemporaryDirectory())), count, cleanup)
             for version, details in product(("2c", "3"), (False, True)):
                 print(f"{count} routers, SNMPv{version}, {'with port details' if details else 'octets alone'}")
-                asyncio.run(ours(folder, count, version, details))
-                exporter(folder, count, version, details)
+                asyncio.run(compare(folder, count, version, details))
 
 
 if __name__ == "__main__":
