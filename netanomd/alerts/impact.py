@@ -1,5 +1,6 @@
 """What an incident does to the links: which it brings nearest to capacity, and where a dead link's load goes."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -96,7 +97,7 @@ class Impact:
         """The link's load without the incident. For a reroute, the detector soon expects the new loads."""
         if (change := alert.link_changes.get(self._network.rows[link], 0)) > 0:
             return max(float(self._loads[link]) - change, 0)
-        if np.isnan(self._expected[link]):
+        if math.isnan(self._expected[link]):
             return self._recent.usual_rate(link, alert.start)
         return float(self._expected[link])
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
-import numpy as np
 from scipy.sparse import csc_array
 
 from netanomd.alerts import grouping
@@ -14,6 +14,7 @@ from netanomd.alerts.silences import Silence
 from netanomd.arrays import Mask
 from netanomd.detect.findings import EventFinding, FlowFinding, Verdict
 from netanomd.topology.network import Network
+from netanomd.topology.steering import in_path_order
 
 TOGETHER_POLLS = 2  # flows that rise within this many polls of each other rose together
 YOUNG_POLLS = 4  # for so long an alert may turn out to be of another kind
@@ -55,7 +56,7 @@ class Incidents:
         for event in (event for event in verdict.events if event.kind != Kind.LINK_LOSS):
             self._record_event(event)
         self._record_flows(flows)
-        self._unseen = {self._network.rows[row] for row in np.flatnonzero(~state.observed)} if self._alerts else set()
+        self._unseen = set(compress(self._network.rows, (~state.observed).tolist())) if self._alerts else set()
         return self._merged
 
     def is_about(self, alert: Alert, event: EventFinding) -> bool:
@@ -255,8 +256,7 @@ class Incidents:
 
 def path_of(network: Network, column: Mapping[int, float]) -> list[tuple[int, float]]:
     """The links of one column of R, in the order of travel, each with its share."""
-    matrix = csc_array((list(column.values()), list(column), [0, len(column)]), shape=(len(network.rows), 1))
-    return network.path(matrix, 0)
+    return in_path_order(network.topology, {row: x for row, x in column.items() if row < len(network.topology.links)})
 
 
 def _stated(confidence: float) -> float:

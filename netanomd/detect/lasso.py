@@ -16,9 +16,10 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from scipy.linalg.blas import dsymv
+from scipy.linalg.blas import dsymv, dtrsv
 from scipy.linalg.lapack import dpotrf, dpotri
 from scipy.sparse import csc_array, csr_array
+from scipy.sparse.linalg import LinearOperator
 
 from netanomd.arrays import Floats, Indices
 
@@ -27,6 +28,7 @@ Matrix: TypeAlias = Floats | csc_array
 DENSE_CELLS = 100_000  # below this, scipy.sparse spends longer on bookkeeping than numpy on arithmetic
 SMALLEST_GROWTH = 48  # columns added to the working set at once: more means fewer but slower rounds
 ITERATIONS_PER_CHECK = 10  # the stopping rule costs as much as several iterations
+MOST_INVERTED = 200  # columns; for more, an inverse costs longer than it saves in the iterations
 MOST_ROUNDS = 200
 RELAXATION = 1.6  # over-relaxation of the v-update; 1 is plain ADMM
 
@@ -51,27 +53,30 @@ def dense(matrix: Matrix) -> Floats:
 
 
 def solve_lasso(
-    matrix: Matrix | csr_array,
+    matrix: Matrix | csr_array | LinearOperator,
     target: Floats,
     penalty: float,
     admm: Admm = Admm(),
     columns_of: Callable[[Indices], Matrix] | None = None,
+    squares: Floats | None = None,
 ) -> Floats:
     """Returns v for the matrix R, the target q and the penalty μ_s.
 
     Observed rows are quickly cut from a matrix that is stored by row, but columns are not: `columns_of` supplies them.
+    `squares` are the squared lengths of the columns, if they are known. Given both, it needs only products with Rᵀ.
     """
-    solution, transposed, squares = np.zeros(matrix.shape[1]), matrix.T, _squared_lengths(matrix)
-    scale = 1 / np.sqrt(squares + 1e-300)
+    solution, transposed = np.zeros(matrix.shape[1]), matrix.T
+    squares = _squared_lengths(matrix) if squares is None else squares
     working, correlation, objective = np.zeros(0, dtype=np.intp), transposed @ target, float(target @ target) / 2
     for _ in range(MOST_ROUNDS):
-        violation = (np.abs(correlation) - penalty * (1 + admm.relative_tolerance)) * scale
-        violation[working] = 0
-        violators, support = np.flatnonzero(violation > 0), working[solution[working] != 0]
+        violates = np.abs(correlation) > (bar := penalty * (1 + admm.relative_tolerance))
+        violates[working] = False
+        violators, support = violates.nonzero()[0], working[solution[working] != 0]
         growth = min(max(SMALLEST_GROWTH, len(support)), len(violators))
         if not growth or len(support) > admm.most_flows:
             break
-        working = np.concatenate([support, violators[np.argpartition(-violation[violators], growth - 1)[:growth]]])
+        slack = (bar - np.abs(correlation[violators])) / np.sqrt(squares[violators])
+        working = np.concatenate([support, violators[slack.argpartition(growth - 1)[:growth]]])
         columns = columns_of(working) if columns_of else matrix[:, working]
         steps = admm.step * squares[working]
         # At the optimum the scaled dual is the correlation over ξ, which makes a warm start.
@@ -94,10 +99,13 @@ def _squared_lengths(matrix: Matrix | csr_array) -> Floats:
     return squares
 
 
-def _gram(columns: Matrix) -> Floats:
-    """Few columns cross few rows, and on those alone a dense product is the quicker."""
-    if not isinstance(columns, np.ndarray):
-        columns = columns.tocsc()
+def _gram(columns: Matrix, factors: Floats) -> Floats:
+    """That of the columns times their factors. Few cross few rows, and on those a dense product is the quicker."""
+    if isinstance(columns, np.ndarray):
+        columns = columns * factors
+    else:
+        columns = columns.tocsc(copy=True)
+        columns.data *= np.repeat(factors, np.diff(columns.indptr))
         crossed = np.bincount(columns.indices, minlength=columns.shape[0]) > 0
         if (count := int(crossed.sum())) * columns.shape[1] <= DENSE_CELLS:
             block = np.zeros((count, columns.shape[1]))
@@ -105,6 +113,18 @@ def _gram(columns: Matrix) -> Floats:
             block[crossed.cumsum()[columns.indices] - 1, owners] = columns.data
             columns = block
     return dense(columns.T @ columns)
+
+
+def _relaxed_update(gram: Floats, moment: Floats) -> Callable[[Floats, Floats], Floats]:
+    """The function from s and w = z − u to s + α (v − z), where (gram + I) v = moment + w and z = (s + w) / 2."""
+    gram.flat[:: len(gram) + 1] += 1
+    factor, kept = dpotrf(gram.T, overwrite_a=True, clean=False)[0], 1 - RELAXATION / 2
+    if len(gram) > MOST_INVERTED:
+        return lambda s, w: kept * s + RELAXATION * (dtrsv(factor, dtrsv(factor, moment + w, trans=1)) - w / 2)
+    inverse = dpotri(factor, overwrite_c=True)[0]  # its upper triangle
+    constant = dsymv(RELAXATION, inverse, moment)
+    inverse.flat[:: len(gram) + 1] -= 0.5
+    return lambda s, w: dsymv(RELAXATION, inverse, w, kept, s) + constant
 
 
 def _iterate(
@@ -115,16 +135,12 @@ def _iterate(
     The unknowns are multiplied by √ξ, which makes the v-update a product with a symmetric matrix.
     """
     roots = np.sqrt(steps)
-    gram = _gram(columns) / np.outer(roots, roots)
-    gram.flat[:: len(z) + 1] += 1
-    inverse = dpotri(dpotrf(gram.T, overwrite_a=True)[0], overwrite_c=True)[0]  # its upper triangle
-    constant = dsymv(RELAXATION, inverse, columns.T @ target / roots)
-    inverse.flat[:: len(z) + 1] -= 0.5  # since z = (s + (z − u)) / 2
+    update = _relaxed_update(_gram(columns, 1 / roots), columns.T @ target / roots)
     high, low, s = penalty / roots, -penalty / roots, (z + u) * roots
     floor, u = math.sqrt(len(z)) * admm.absolute_tolerance, np.minimum(np.maximum(s, low), high)
     for iteration in range(1, admm.iterations + 1):
         previous_s, previous_u = s, u
-        s = dsymv(RELAXATION, inverse, s - u - u, 1 - RELAXATION / 2, s) + constant
+        s = update(s, s - u - u)
         u = np.minimum(np.maximum(s, low), high)  # what soft thresholding takes off
         if iteration % ITERATIONS_PER_CHECK == 0:
             z, previous_z = (s - u) / roots, (previous_s - previous_u) / roots

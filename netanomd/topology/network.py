@@ -142,8 +142,17 @@ class Network:
         if self.screened:  # a search through so many would be slow, and all pairs are in order
             places = [np.flatnonzero(self.ends == index.get(router)).tolist() for router in (source, destination)]
             return next((a * (len(self.ends) - 1) + b - (b > a) for a, b in product(*places) if a != b), None)
-        found = np.flatnonzero((self.sources == index.get(source)) & (self.destinations == index.get(destination)))
-        return int(found[0]) if len(found) else None
+        if source not in index or destination not in index:
+            return None
+        (keys, flows), key = self._flows_in_order, index[source] * len(index) + index[destination]
+        return int(flows[place]) if (place := keys.searchsorted(key)) < len(keys) and keys[place] == key else None
+
+    @cached_property
+    def _flows_in_order(self) -> tuple[Indices, Indices]:
+        """A key for each flow's pair of routers, in rising order, and the flow that has each."""
+        return np.unique(
+            self.sources.astype(np.intp) * len(self.topology.routers) + self.destinations, return_index=True
+        )
 
     def flow_between(self, source: str, destination: str) -> int:
         """The index of a flow that a user named. Raises InputError if there is no such flow."""

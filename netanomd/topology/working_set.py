@@ -95,6 +95,7 @@ class WorkingSet(Network):
         }
         self.sources, self.destinations = self.sources.copy(), self.destinations.copy()
         self.sources[slots], self.destinations[slots] = sources, destinations
+        vars(self).pop("_flows_in_order", None)
 
     def refill(self, routers: Sequence[str], sources: Indices, destinations: Indices) -> None:
         """Fills the slots with the last flows of an earlier network, as far as this one has them."""

@@ -127,8 +127,8 @@ class RobustDetector(Learner):
         """Step 2 of Algorithm 2, and the search that refines it."""
         normal, parameters, least = self.normal, self._parameters, self._least
         prior = Prior(normal, normal.level.noise.values, self.episodes.memory, parameters.prior)
-        proposing = prior.proposing(self.slots.proposals) if self._layout.pairs else prior
-        explanation = explain(residual, normal, proposing, least, parameters.search)
+        proposals = self.slots.proposals if self._layout.pairs else []
+        explanation = explain(residual, normal, prior, least, parameters.search, proposals)
         situation = Situation(normal, residual, explanation, self.events.chances, least, self.events.effects)
         return situation, diagnose(situation, parameters.kinds, prior, parameters.search)
 

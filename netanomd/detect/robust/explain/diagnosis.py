@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from netanomd.arrays import Floats
+from netanomd.arrays import Floats, Indices
 from netanomd.detect.robust.explain.fit import Explanation
 from netanomd.detect.robust.explain.kind import Event, Kind, Situation, Subject
 from netanomd.detect.robust.explain.other_paths import on_other_paths
@@ -68,17 +68,23 @@ class Diagnosis:
 
 
 def explain(
-    residual: Residual, normal: Normal, prior: Prior, least: float, parameters: SearchParameters
+    residual: Residual,
+    normal: Normal,
+    prior: Prior,
+    least: float,
+    parameters: SearchParameters,
+    proposals: Sequence[Indices] = (),
 ) -> Explanation:
     """The best account of the residual by single causes. `least` is the size of the smallest anomaly."""
-    return on_other_paths(search(residual, prior, parameters), residual, normal, prior, least, parameters)
+    return on_other_paths(search(residual, prior, parameters, proposals), residual, normal, prior, least, parameters)
 
 
 def diagnose(situation: Situation, kinds: Sequence[Kind], prior: Prior, parameters: SearchParameters) -> Diagnosis:
     """Adds the likeliest event for as long as the poll is likelier with one more than without."""
     found = Diagnosis(situation.residual, situation.explanation, np.zeros(situation.normal.causes.flows))
     while len(found.events) < parameters.most_events:
-        situation = replace(situation, residual=found.residual, explanation=found.explanation)
+        has_news = prior.has_news(found.explanation.chosen, found.explanation.sizes, situation.least / 2)
+        situation = replace(situation, residual=found.residual, explanation=found.explanation, has_news=has_news)
         taken = {known.event.subject for known in found.events}
         accounts = [a for kind in kinds for a in _accounts(situation, kind, taken, prior, parameters)]
         if any(known.event.weights for known in found.events):

@@ -1,17 +1,16 @@
 """One set of single causes, fitted by least squares, and the posterior around it."""
 
+import math
 from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dposv, dpotrf
 
 from netanomd.arrays import Floats, Indices
 from netanomd.detect.lasso import Matrix, dense
 from netanomd.detect.robust.explain.prior import Prior
-from netanomd.detect.robust.model.residual import Residual, Whitened
-
-DEPENDENT = 1e-6  # a column with less than this share of itself outside the span of the others adds nothing
+from netanomd.detect.robust.model.residual import DEPENDENT, Residual, Whitened
 
 
 class Fit:
@@ -20,9 +19,9 @@ class Fit:
     def __init__(self, system: Whitened, prior: Prior, chosen: Indices, gram: Floats, inverse: Floats) -> None:
         self._system, self._prior, self._gram, self._inverse = system, prior, gram, inverse
         self.chosen = chosen  # S
-        self.sizes: Floats = inverse @ system.correlation[chosen]  # v, in bit/s
+        self.sizes: Floats = inverse.dot(system.correlation[chosen])  # v, in bit/s
         self.fans = prior.fans(chosen, self.sizes)
-        self.log_odds = self._log_odds() if len(chosen) else 0.0
+        self.log_odds = self._log_odds() if len(chosen) > 1 else sum(self.own_log_odds, 0.0)
 
     @classmethod
     def empty(cls, system: Whitened, prior: Prior) -> Self:
@@ -33,12 +32,12 @@ class Fit:
         """Returns None if the columns are not independent, or if two are paths of the same flow."""
         if len(set(system.among[chosen].tolist())) < len(chosen):
             return None
-        gram, inverse = system.gram(chosen), np.zeros((0, 0))
-        if len(chosen):
-            factor, failed = dpotrf(gram.take(chosen, axis=1), lower=True)
-            root = dtrtri(factor, lower=True)[0]
-            if failed or not ((inverse := root.T @ root).diagonal() * system.precision[chosen]).max() < 1 / DEPENDENT:
-                return None
+        if not len(chosen):
+            return cls.empty(system, prior)
+        gram = system.gram(chosen)
+        _, inverse, failed = dposv(own := gram.take(chosen, 1), np.identity(len(chosen)))
+        if failed or not all(0 < excess < 1 / DEPENDENT for excess in (inverse.diagonal() * own.diagonal()).tolist()):
+            return None
         return cls(system, prior, chosen, gram, inverse)
 
     @cached_property
@@ -47,22 +46,25 @@ class Fit:
 
         Row i is for the cause in place of chosen[i], and the last row is for the cause in addition to all of S.
         """
-        system, count = self._system, len(self.chosen)
-        overlap = self._inverse @ self._gram
-        freed = overlap / self._inverse.diagonal()[:, None]
-        correlation, precision, in_fan = np.empty((3, count + 1, len(system.correlation)))
-        correlation[:] = system.correlation - self.sizes @ self._gram
-        precision[:] = system.precision - (overlap * self._gram).sum(axis=0)
-        in_fan[:] = self.fans.sum(axis=0)
-        correlation[:count] += freed * self.sizes[:, None]
-        precision[:count] += freed * overlap
-        in_fan[:count] -= self.fans
-        useless = precision <= DEPENDENT * system.precision + 1e-300
-        correlation[useless], precision[useless] = 0, 1
+        correlation, precision, in_fan = self._system.correlation[None], self._system.precision[None], None
+        if len(self.chosen):
+            overlap = self._inverse.dot(self._gram)
+            freed = overlap / self._inverse.diagonal()[:, None]
+            correlation = _and_without_each(correlation - self.sizes.dot(self._gram), freed * self.sizes[:, None])
+            precision = _and_without_each(precision - np.add.reduce(overlap * self._gram), freed * overlap)
+        if self.fans is not None:
+            in_fan = _and_without_each(np.add.reduce(self.fans, keepdims=True), -self.fans)
+        useless = precision <= self._system.negligible
+        precision = np.where(useless, 1.0, precision)
         sizes = correlation / precision
         log_odds = sizes * correlation + self._prior.log_odds(sizes, precision, in_fan)
-        log_odds[useless] = -np.inf
+        sizes[useless], log_odds[useless] = 0.0, -np.inf
         return sizes, log_odds
+
+    @property
+    def own_log_odds(self) -> list[float]:
+        """What each chosen cause adds to the log odds of the others."""
+        return [self.alternatives[1].item(place, cause) for place, cause in enumerate(self.chosen.tolist())]
 
     def log_odds_on(self, residual: Residual, effect: Floats | None = None) -> float:
         """Λ over all rows, to compare with an event's. On a shortlist, the fit itself sees only some of them."""
@@ -82,11 +84,13 @@ class Fit:
         """Each cause is charged given the larger ones, so that the first flow of a fan pays in full."""
         order = (-self.sizes).argsort()
         ranked = self.chosen[order]
-        gram, fans = (values.take(ranked, axis=1).take(order, axis=0) for values in (self._gram, self.fans))
-        stepwise = dpotrf(gram, lower=True)[0].diagonal() ** 2
-        earlier = fans.cumsum(axis=0).diagonal() - fans.diagonal()
-        odds = self._prior.log_odds(self.sizes[order], stepwise, earlier, ranked)
-        return float(self.sizes @ self._system.correlation[self.chosen] + odds.sum())
+        sizes, earlier = self.sizes[order], None
+        stepwise = dpotrf(self._gram.take(ranked, 1).take(order, 0), lower=True)[0].diagonal() ** 2
+        if self.fans is not None:
+            fans = self.fans.take(ranked, 1).take(order, 0)
+            earlier = fans.cumsum(axis=0).diagonal() - fans.diagonal()
+        odds: list[float] = self._prior.log_odds(sizes, stepwise, earlier, ranked).tolist()
+        return float(sizes.dot(self._system.correlation[ranked])) + sum(odds)
 
 
 class Explanation:
@@ -109,7 +113,7 @@ class Explanation:
         self.optima = {tuple(system.among[optimum.chosen].tolist()): optimum.log_odds for optimum in optima}
         self.chosen: Indices = system.among[fit.chosen]
         self.sizes = fit.sizes
-        self.own_log_odds: Floats = fit.alternatives[1][np.arange(len(fit.chosen)), fit.chosen]  # given the others
+        self.own_log_odds: Floats = np.array(fit.own_log_odds)  # given the others
         self._columns = residual.causes.matrix[:, self.chosen] if table is None else table[:, fit.chosen]
         self.moves: Matrix = self._columns * self.sizes  # L × places: how each changes the rows, in bit/s
         self.effect: Floats = self._columns @ self.sizes
@@ -120,7 +124,9 @@ class Explanation:
         """For each cause, the probability that it is anomalous, and its size if it is."""
         other_sizes, log_odds = self._fit.alternatives
         weights = _chances(log_odds)
-        total, sized = (np.bincount(self._among, x.sum(axis=0), self._count) for x in (weights, weights * other_sizes))
+        total, sized = (
+            np.bincount(self._among, np.add.reduce(x), self._count) for x in (weights, weights * other_sizes)
+        )
         return np.minimum(total, 1.0), sized / (total + 1e-300)
 
     def column(self, place: int) -> Floats:
@@ -134,14 +140,12 @@ class Explanation:
         """The path of the chosen flow, or None if no other than that in R was tried."""
         return self._vias[self._fit.chosen[place]] if self._vias else None
 
-    def shortlist(self, count: int) -> Indices:
+    def shortlist(self, count: int) -> list[int]:
         """The causes of every optimum, and those that come nearest to joining the best or taking a place in it."""
         log_odds = self._fit.alternatives[1]
         nearness = (log_odds - np.append(self.own_log_odds, 0)[:, None]).max(axis=0)
         nearest = np.argpartition(-nearness, count)[:count] if len(nearness) > count else slice(None)
-        return np.union1d(
-            self._among[nearest], np.array([c for optimum in self.optima for c in optimum], dtype=np.intp)
-        )
+        return sorted(set(self._among[nearest].tolist()).union(*self.optima))
 
     def contenders(self, place: int, temperature: float, least: float) -> dict[int, float]:
         """The probability that each cause has this place: the chosen one, and others above `least`, likeliest first.
@@ -149,12 +153,12 @@ class Explanation:
         The odds of every exchange for another cause are divided by those of the optima that do without this one.
         """
         cause, chances = int(self.chosen[place]), _chances(self._fit.alternatives[1][place] / temperature)
-        odds = np.exp((np.array(list(self.optima.values())) - max(self.optima.values())) / (2 * temperature))
-        held = odds[[cause in optimum for optimum in self.optima]].sum() / odds.sum()
-        chances = held * np.bincount(self._among, chances)
-        likely = np.union1d(np.flatnonzero(chances > least), cause)
-        likely = likely[np.argsort(-chances[likely], kind="stable")]
-        return dict(zip(likely.tolist(), chances[likely].tolist(), strict=True))
+        top = max(self.optima.values())
+        odds = {optimum: math.exp((log_odds - top) / (2 * temperature)) for optimum, log_odds in self.optima.items()}
+        held = sum(odds[optimum] for optimum in odds if cause in optimum) / sum(odds.values())
+        chances = np.bincount(self._among, held * chances).astype(float)
+        likely = {other: chances.item(other) for other in sorted({cause, *(chances > least).nonzero()[0].tolist()})}
+        return dict(sorted(likely.items(), key=lambda pair: -pair[1]))
 
     def twins(self, place: int) -> int:
         return self._fit.twins(place)
@@ -168,8 +172,15 @@ class Explanation:
 
     def fan_of(self, place: int) -> list[int]:
         """The other chosen flows that rose with this one, to or from the same router."""
-        together = (self._fit.fans[:, self._fit.chosen[place]] > 0) & (self.sizes[place] > 0)
+        if self._fit.fans is None or self.sizes[place] <= 0:
+            return []
+        together = self._fit.fans[:, self._fit.chosen[place]] > 0
         return [int(cause) for cause in self.chosen[together] if cause != self.chosen[place]]
+
+
+def _and_without_each(given_all: Floats, regained: Floats) -> Floats:
+    """Takes a row of values given all chosen causes. Puts above it a row for each, with what its removal gives back."""
+    return np.concatenate([given_all + regained, given_all])
 
 
 def _chances(log_odds: Floats) -> Floats:

@@ -34,6 +34,7 @@ class Situation:
     recent: Mapping[Subject, float]  # the probability of each event at the last poll
     least: float  # the size of the smallest anomaly, in bit/s
     effects: Mapping[Subject, Floats] = field(default_factory=dict)  # what each event was seen to do at the last poll
+    has_news: bool = True  # whether the explanation has a large cause that the last poll's had not
 
     @cached_property
     def changes(self) -> Floats:

@@ -5,9 +5,8 @@ even where its column in R is wrong, and the search is run again with a few more
 """
 
 import numpy as np
-from scipy.sparse import hstack
 
-from netanomd.detect.lasso import dense
+from netanomd.arrays import Floats, Indices
 from netanomd.detect.robust.explain.fit import Explanation
 from netanomd.detect.robust.explain.parameters import SearchParameters
 from netanomd.detect.robust.explain.prior import Prior
@@ -25,26 +24,26 @@ def on_other_paths(
     standing = [
         flow for flow in prior.standing(residual.precision).tolist() if paths.sightings.get(flow, {}).keys() - {IGP}
     ]
-    offers = {flow: list[int]() for flow in standing} | _offers(first, residual, normal, least, parameters)
+    offers = {flow: list[int]() for flow in standing}
+    if prior.has_news(first.chosen, first.sizes, parameters.path_size * least):
+        offers |= _offers(first, residual, normal, least, parameters)
     shares = {flow: paths.shares(flow, vias) for flow, vias in offers.items()}
     others = [(flow, via) for flow in shares for via in shares[flow] if via != paths.learned.get(flow, IGP)]
     if not others:
         return first
-    shortlist = first.shortlist(parameters.path_rivals).tolist()
+    shortlist = first.shortlist(parameters.path_rivals)
     candidates = [*((cause, paths.learned.get(cause, IGP)) for cause in shortlist), *others]
-    columns = [causes.matrix[:, shortlist], paths.matrix([paths.column(flow, via) for flow, via in others])]
-    table = (
-        np.hstack([columns[0], dense(columns[1])])
-        if isinstance(columns[0], np.ndarray)
-        else hstack(columns, format="csc")
-    )
+    table = paths.beside(causes.matrix[:, shortlist], [paths.column(flow, via) for flow, via in others])
     system = residual.whiten(table, np.array([cause for cause, _ in candidates]))
     prior_shares = np.array([shares.get(cause, {}).get(via, 1.0) for cause, via in candidates])
     search = Search(system, prior.among(system.among, prior_shares), parameters)
     place = {cause: index for index, cause in enumerate(shortlist)}
     best, *optima = (frozenset(place[cause] for cause in causes) for causes in (first.chosen.tolist(), *first.optima))
-    alone = (system.correlation**2 / (system.precision + 1e-300) + 2 * np.log(prior_shares))[len(shortlist) :]
-    fit = search.best_from([best, frozenset({len(shortlist) + int(alone.argmax())})], optima)
+    starts = [best]
+    if len(best) > 1:  # one flow on another path may take the place of several, and no single move leads there
+        alone = (system.correlation**2 / (system.precision + 1e-300) + 2 * np.log(prior_shares))[len(shortlist) :]
+        starts.append(frozenset({len(shortlist) + int(alone.argmax())}))
+    fit = search.best_from(starts, optima)
     return Explanation(fit, search.optima, residual, system, table, [via for _, via in candidates])
 
 
@@ -68,9 +67,15 @@ def _offers(
     if causes.exact or len(large) > 1:
         changes = np.where(residual.observed, residual.values, first.effect)[: layout.link_count]
         ends = [layout.divergence(np.sign(sizes[0]) * values) for values in (changes, first.effect[: len(changes)])]
-        sources, destinations = (np.concatenate([np.argsort(side * d)[:2] for d in ends]) for side in (1, -1))
+        bar = parameters.end_share * abs(sizes[0])
+        sources, destinations = (np.concatenate([_two_highest(side * d, bar) for d in ends]) for side in (-1, 1))
         flows = np.append(layout.flows_between(sources[:, None], destinations), chosen[:2])
         flows = flows if causes.exact else flows[:1]  # on a large network, each flow's detours take long to find
-        for flow in np.unique(flows[(flows >= 0) & (flows < causes.flows)]).tolist():
+        for flow in sorted({flow for flow in flows.tolist() if 0 <= flow < causes.flows}):
             offers[flow] = offers.get(flow, []) + normal.paths.detours(flow)
     return offers
+
+
+def _two_highest(values: Floats, least: float) -> Indices:
+    highest = (-values).argsort()[:2]
+    return highest[values[highest] > least]

@@ -25,13 +25,14 @@ class SearchParameters:
     lasso_penalty: float = 3.0  # μ_s, in standard deviations. More proposes fewer causes
     lasso_share: float = 0.05  # the least μ_s, as a share of the strongest z-score. More misses small beside large
     lasso_candidates: int = 48  # causes in the lasso's working set. More costs time
-    hopeless: float = -6.0  # log odds that one cause must reach for sets to be tried. More misses faint fans
+    least_overlap: float = 1e-3  # the squared cosine at which causes are added one by one. More leads climbs astray
     most_causes: int = 40  # in one explanation. More costs time
     rows_per_cause: int = 15  # a system with more rows may have more causes than that. More allows fewer
     alike: float = 0.25  # share by which two flows in line may differ to be tried as one. More costs time
     hubs_tried: int = 2  # fans tried as starting points, per poll. More costs time
     moves_tried: int = 3  # moves that may fail before a climb ends, since gains are estimates. More costs time
     path_size: float = 0.8  # least sizes that a cause must reach for other paths to be tried. More misses those
+    end_share: float = 0.3  # of the largest cause, that a router must send or take to be tried as an end. More misses
     path_rivals: int = 32  # causes that compete with the other paths. More costs time
     temperature: float = 2.0  # T, which divides Λ since real noise has heavy tails. More lowers all confidences
     least_rival: float = 0.05  # the probability that a rival needs to be named. More hides doubt

@@ -1,10 +1,11 @@
 """Finds the set of single causes with the highest posterior odds. The lasso gives one of its starting points."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
 
 import numpy as np
 
-from netanomd.arrays import Indices
+from netanomd.arrays import Floats, Indices
 from netanomd.detect.lasso import Admm, solve_lasso
 from netanomd.detect.robust.explain.fit import Explanation, Fit
 from netanomd.detect.robust.explain.parameters import SearchParameters
@@ -12,13 +13,17 @@ from netanomd.detect.robust.explain.prior import Prior
 from netanomd.detect.robust.model.residual import Residual, Whitened, diagonal
 
 PROPOSAL = Admm(step=0.5, iterations=20, relative_tolerance=0.02)  # only its support is used, so it need not converge
+MANY_ROWS = 100  # in a smaller system, few causes are far apart
 TIE = 0.01  # log odds that are closer than this count as equal
 
 
-def search(residual: Residual, prior: Prior, parameters: SearchParameters) -> Explanation:
-    system = residual.for_search(np.concatenate([prior.standing(residual.precision), *prior.proposals]))
+def search(
+    residual: Residual, prior: Prior, parameters: SearchParameters, proposals: Sequence[Indices] = ()
+) -> Explanation:
+    """`proposals` are sets of causes from which it should climb too."""
+    system = residual.for_search(np.concatenate([prior.standing(residual.precision), *proposals]))
     search = Search(system, prior.among(system.among), parameters)
-    proposed = [frozenset(np.flatnonzero(np.isin(system.among, causes)).tolist()) for causes in prior.proposals]
+    proposed = [frozenset(np.flatnonzero(np.isin(system.among, causes)).tolist()) for causes in proposals]
     return Explanation(search.best(proposed), search.optima, residual, system)
 
 
@@ -62,23 +67,22 @@ class Search:
         return next(fit for fit in reached if fit.log_odds > max(other.log_odds for other in reached) - TIE)
 
     def best(self, proposed: Sequence[frozenset[int]] = ()) -> Fit:
+        """While the last poll's causes go on and no other joins them, one climb from those is enough."""
         last = frozenset(self._prior.standing(self._precision).tolist())
-        nothing = self._seen[frozenset()] = Fit.empty(self._system, self._prior)
-        if nothing.alternatives[1].max(initial=-np.inf) < self._parameters.hopeless and not last:
-            return nothing
-        best = self._climb(nothing)
-        starts = list(proposed)
-        if len(best.chosen):
-            starts.append(self._lasso())
-        if len(best.chosen) > 1:
-            starts += self._fans(best) + self._joined(best)
-        for start in starts:
+        same = self._climb(fit) if last and (fit := self._fit(last)) else None
+        if same and len(same.chosen) and not (proposed or self._prior.has_news(same.chosen, same.sizes)):
+            return same
+        best = self.best_from([frozenset()])
+        for start in (*proposed, *self._other_starts(best)):
             if start not in self._seen and (fit := self._fit(start)):
                 best = max(best, self._climb(fit), key=lambda e: e.log_odds)
         # The last explanation wins a tie, so that an anomaly does not hop between flows that fit it equally well.
-        if last and (fit := self._fit(last)) and (same := self._climb(fit)).log_odds > best.log_odds - TIE:
-            return same
-        return best
+        return same if same and same.log_odds > best.log_odds - TIE else best
+
+    def _other_starts(self, best: Fit) -> list[frozenset[int]]:
+        if len(best.chosen) > 1:
+            return [self._lasso(), *self._fans(best), *self._joined(best)]
+        return [self._lasso()] if self._prior.has_news(best.chosen, best.sizes, self._prior.small) else []
 
     def _lasso(self) -> frozenset[int]:
         """Step 2 of Algorithm 2, on the whitened system with columns of length one."""
@@ -150,22 +154,37 @@ class Search:
         return self._summits[current]
 
     def _step_up(self, current: Fit) -> Fit | None:
-        chosen, log_odds = current.chosen.tolist(), current.alternatives[1]
-        gains = log_odds.copy()
-        for place, cause in enumerate(chosen):
-            gains[place, cause] = 0  # keeping it gains nothing, so this cell stands for dropping it
-            gains[place] -= log_odds[place, cause]
-        if len(chosen) >= self._most:
-            gains[-1] = -np.inf
-        for _ in range(self._parameters.moves_tried):
-            place, cause = divmod(int(gains.argmax()), gains.shape[1])
-            if gains[place, cause] <= TIE:
-                break
-            gains[place, cause] = -np.inf
-            moved = frozenset(chosen) ^ {cause, *chosen[place : place + 1]}
+        for moved in self._moves(current):
             if (fit := self._fit(moved)) and fit.log_odds > current.log_odds:
                 return fit
         return None
+
+    def _moves(self, current: Fit) -> Iterator[frozenset[int]]:
+        """The sets that are one move away and seem better, best first. A large system first tries many at once."""
+        chosen = current.chosen.tolist()
+        if len(self._system.residual) >= MANY_ROWS:
+            kept = [cause for cause, own in zip(chosen, current.own_log_odds, strict=True) if own > -TIE]
+            added = islice(self._far_apart(current.alternatives[1][-1].copy()), max(self._most - len(kept), 0))
+            yield frozenset([*kept, *added])
+        gains = current.alternatives[1].copy()
+        for place, (cause, own) in enumerate(zip(chosen, current.own_log_odds, strict=True)):
+            gains[place, cause] = 0  # keeping it gains nothing, so this cell stands for dropping it
+            gains[place] -= own
+        if len(chosen) >= self._most:
+            gains[-1] = -np.inf
+        for _ in range(min(self._parameters.moves_tried, gains.size)):
+            place, cause = divmod(int(gains.argmax()), gains.shape[1])
+            if gains[place, cause] <= TIE:
+                return
+            gains[place, cause] = -np.inf
+            yield frozenset(chosen) ^ {cause, *chosen[place : place + 1]}
+
+    def _far_apart(self, gains: Floats) -> Iterator[int]:
+        """The cause that gains most, the best that hardly overlaps it, and so on."""
+        while gains[cause := int(gains.argmax())] > TIE:
+            yield cause
+            overlap = self._system.gram(np.array([cause]))[0]
+            gains[overlap * overlap > self._parameters.least_overlap * self._precision[cause] * self._precision] = 0
 
     def _fit(self, causes: frozenset[int]) -> Fit | None:
         if causes not in self._seen:

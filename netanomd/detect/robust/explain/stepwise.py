@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from netanomd.arrays import Floats, Indices
-from netanomd.detect.robust.explain.fit import DEPENDENT
+from netanomd.detect.robust.model.residual import DEPENDENT
 
 STEPS_PER_COLUMN = 3  # bounds the steps, since an exchange may undo an earlier step
 PART = 0.1  # the least coefficient by which a chosen column counts as a part of another

@@ -22,6 +22,8 @@ class Reporting(Learner):
         self, anomalies: list[Anomaly], time: int, least: float, spared: Mask, event_polls: float
     ) -> list[Anomaly]:
         """Returns the flows to report. `event_polls` is for how long an event has held, or 0."""
+        if not anomalies:
+            return []
         least *= self._parameters.event_factor if 0 < event_polls <= self._parameters.event_polls else 1
         flows = [anomaly for anomaly in anomalies if anomaly.cause < len(self.reported_at)]
         for anomaly in (anomaly for anomaly in flows if not spared[anomaly.cause]):

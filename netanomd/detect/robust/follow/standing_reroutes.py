@@ -37,8 +37,7 @@ class StandingReroutes(Learner):
         """Mends the weights that this poll belies. `dropping` are the links that are known to lose their traffic."""
         self.last_rates[normal.mixed] = np.nan
         rates, presumed = np.where(normal.mixed, np.nan, rates), normal.weights.presumed_links
-        both = (rates > 0) & (self.last_rates > 0)
-        if presumed and both.any():
+        if presumed and (both := (rates > 0) & (self.last_rates > 0)).any():
             self.last_rates *= np.median(rates[both] / self.last_rates[both])
         for link in presumed:
             if self._jumped_back(normal, link, rates) | self._carries_again(normal, link, rates):
@@ -49,6 +48,8 @@ class StandingReroutes(Learner):
     def among(self, events: list[EventFinding], normal: Normal) -> list[EventFinding]:
         """The poll's events, with a reroute for each presumed weight that moves traffic and is not being undone."""
         layout, weights = normal.causes.layout, normal.weights
+        if not (events or weights.changes):
+            return []
         undone = [e for e in events if e.weights and all(w == layout.weights[k] for k, w in e.weights.items())]
         events = [event for event in events if event not in undone]
         changing = {link for event in events for link in event.weights}

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csc_array
+from scipy.sparse.linalg import LinearOperator
 
 from netanomd.arrays import Floats, Indices, Mask
 from netanomd.detect.lasso import Admm, Matrix, solve_lasso
@@ -21,6 +22,7 @@ SCREENING = Admm(step=0.1, iterations=60, relative_tolerance=0.01)  # only the s
 ROWS_PER_PATTERN = 20  # with fewer observed rows, the patterns would fit a good part of an anomaly
 BIWEIGHT, REWEIGHTINGS = 4.685, 2  # Tukey's usual constant, in standard deviations; and rounds of fitting with it
 BY_CHANCE = 4  # the variances that one pattern explains of mere noise; more than 1, since rows share flows
+ENOUGH_FOR_A_MEDIAN = 20_000  # values
 TWIN = 1 - 1e-9  # the cosine above which two columns are the same
 
 
@@ -41,6 +43,7 @@ class ApproximateResidual(Residual):
         self._common_change = shared
         super().__init__(causes, np.where(observed, values - self._common_change, 0), covariance, observed)
         self._variances, self._lag, self._parameters = variances, lag, parameters
+        self._transposed, self._squared = causes.transposed_on(observed)
 
     @cached_property
     def _weights(self) -> Floats:
@@ -49,19 +52,19 @@ class ApproximateResidual(Residual):
 
     @cached_property
     def correlation(self) -> Floats:
-        correlation: Floats = self.causes.transposed @ (self._weights * self.values)
+        correlation: Floats = self._transposed @ (self._weights * self.values)
         return correlation
 
     @cached_property
     def precision(self) -> Floats:
-        precision: Floats = self.causes.squared.T @ self._weights
+        precision: Floats = self._squared @ self._weights
         return precision
 
     @cached_property
     def z_scores(self) -> Floats:
         """The root mean square over the cause's rows. With a diagonal Σ, u / √c would make long flows look wild."""
         squares = np.minimum(self._weights * self.values**2, 4 * self._parameters.noise.largest_square)
-        mean_squares = self.causes.squared.T @ (self._weights * squares) / (self.precision + 1e-300)
+        mean_squares = self._squared @ (self._weights * squares) / (self.precision + 1e-300)
         z_scores: Floats = np.copysign(np.sqrt(mean_squares), self.correlation)
         return z_scores
 
@@ -74,23 +77,24 @@ class ApproximateResidual(Residual):
         return self.misfit + float(np.log(self.covariance[self.observed]).sum())
 
     def for_search(self, standing: Indices) -> Whitened:
-        causes, rows = self.causes, np.flatnonzero(self.observed)
-        among, crossed = list(standing), np.zeros(causes.rows, dtype=bool)
-        crossed[causes.sparse[:, standing].indices] = True
-        for group in self._screen(rows):
-            crossed[causes.sparse[:, group].indices] = True
-            among += group.tolist()
-            if np.count_nonzero(crossed & self.observed) > self._parameters.most_rows:
+        """It takes group after group of the screen, until they cross `most_rows`."""
+        groups, crossed = [standing, *self._screen()], np.zeros(self.causes.rows, dtype=bool)
+        columns, end = self.causes.sparse[:, listed := np.concatenate(groups)], 0
+        for group in groups:
+            start, end = end, end + len(group)
+            crossed[columns.indices[columns.indptr[start] : columns.indptr[end]]] = True
+            if group is not standing and np.count_nonzero(crossed & self.observed) > self._parameters.most_rows:
                 break
-        shortlist = np.unique(np.array(among, dtype=np.intp))
-        return self.whiten(causes.sparse[:, shortlist], shortlist)
+        shortlist, places = np.unique(listed[:end], return_index=True)
+        return self.whiten(columns[:, places], shortlist)
 
     def whiten(self, columns: Matrix, among: Indices) -> Whitened:
         """Keeps only the rows that the columns cross, with their true correlations."""
         if not len(rows := np.flatnonzero((abs(columns).sum(axis=1) > 0) & self.observed)):
             return Whitened(np.zeros((len(among), 0)), np.zeros(0), among)
         crossing = self.causes.by_row[rows]
-        covariance = (crossing.multiply(self._variances).tocsr() @ crossing.T).toarray()
+        crossing.data *= np.sqrt(self._variances).take(crossing.indices)
+        covariance = (crossing @ crossing.T).toarray()
         if self._lag:
             shared = csc_array((self._lag.deviation[rows], (np.arange(len(rows)), self._lag.groups[rows])))
             pairs = (shared @ shared.T).tocoo()
@@ -110,9 +114,12 @@ class ApproximateResidual(Residual):
         return correlation / (1 + precision), precision / (1 + precision)
 
     def loss_z_scores(self, links: Indices, flow_sizes: Floats) -> Floats:
-        matrix = self.causes.sparse
-        variances = matrix @ (flow_sizes * self.precision) * (matrix @ flow_sizes)
-        z_scores = -(matrix @ (flow_sizes * self.correlation)) / np.sqrt(variances + 1e-300)
+        # Of n rows of mere noise, one seldom lies more than √(2 log n) standard deviations below its level.
+        if (self.values * np.sqrt(self._weights)).min() > -np.sqrt(2 * np.log(self.observed.sum())):
+            return np.zeros(len(links))
+        by_cause = np.column_stack([flow_sizes, flow_sizes * self.precision, flow_sizes * self.correlation])
+        loads, precision, correlation = (self.causes.sparse @ by_cause).T
+        z_scores = -correlation / np.sqrt(precision * loads + 1e-300)
         # Among so many links some stand out by chance, so the bar is higher.
         scaled: Floats = z_scores[links] / (_robust_spread(z_scores) * self._parameters.screening_penalty / 2 + 1e-300)
         return scaled
@@ -129,7 +136,7 @@ class ApproximateResidual(Residual):
             vars(rest).pop(cached, None)
         return rest
 
-    def _screen(self, rows: Indices) -> list[Indices]:
+    def _screen(self) -> list[Indices]:
         """Step 2 of Algorithm 2, on columns of length one. Each group is a cause that it finds, and its lookalikes."""
         parameters, lengths = self._parameters, np.sqrt(self.precision + 1e-300)
         scores = self.correlation / lengths
@@ -137,20 +144,29 @@ class ApproximateResidual(Residual):
         usual = parameters.faint_penalty if strongest < parameters.faint_below else parameters.screening_penalty
         if strongest <= (penalty := max(usual * spread, parameters.penalty_share * strongest)):
             return []
-        white, roots = self.causes.by_row[rows], np.sqrt(self._weights[rows])
-        white.data *= np.repeat(roots, np.diff(white.indptr)) / lengths[white.indices]
+        roots = np.sqrt(self._weights)
 
         def columns_of(causes: Indices) -> csc_array:
-            columns: csc_array = self.causes.sparse[:, causes][rows]
+            columns: csc_array = self.causes.sparse[:, causes]
             columns.data *= roots[columns.indices] / np.repeat(lengths[causes], np.diff(columns.indptr))
+            columns.eliminate_zeros()
             return columns
 
-        found = np.abs(solve_lasso(white, roots * self.values[rows], penalty, SCREENING, columns_of))
-        proposed = np.argsort(-found)[: min(np.count_nonzero(found), parameters.most_proposed)]
-        likeness, groups = columns_of(proposed).T @ white, []
+        white = LinearOperator(
+            self.causes.sparse.shape,
+            None,
+            rmatvec=lambda rows: self._transposed @ (roots * rows) / lengths,
+            dtype=float,
+        )
+        found = np.abs(solve_lasso(white, roots * self.values, penalty, SCREENING, columns_of, np.ones(len(lengths))))
+        support = found.nonzero()[0]
+        proposed = support[np.argsort(-found[support])[: parameters.most_proposed]]
+        weighted, groups = columns_of(proposed), []
+        weighted.data *= roots[weighted.indices]
+        likeness = weighted.T @ self.causes.by_row
         for place, cause in enumerate(proposed):
             span = slice(*likeness.indptr[place : place + 2])
-            cosines = np.abs(likeness.data[span])
+            cosines = np.abs(likeness.data[span]) / lengths[likeness.indices[span]]
             count = parameters.lookalikes + min(int((cosines > TWIN).sum()), parameters.most_twins)
             nearest = np.argpartition(-cosines, min(count, len(cosines) - 1))
             groups.append(np.append(likeness.indices[span][nearest[:count]], cause))
@@ -187,4 +203,4 @@ def shared_change(
 
 def _robust_spread(values: Floats) -> float:
     """A standard deviation that a few outliers do not move."""
-    return float(np.median(np.abs(values))) / QUARTILE
+    return float(np.median(np.abs(values[:: len(values) // ENOUGH_FOR_A_MEDIAN + 1]))) / QUARTILE

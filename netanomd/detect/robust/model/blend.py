@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netanomd.arrays import Floats, Mask
+from netanomd.arrays import Floats, Mask, clipped
 from netanomd.detect.robust.model.parameters import ModelParameters
 from netanomd.detect.state import Learner
 
@@ -47,12 +47,12 @@ class Blend(Learner):
     def learn(self, residual: Floats, variance: Floats, trusted: Mask, kept: Floats) -> None:
         """`kept` is the share of its error that each row's level keeps after this poll's correction."""
         parameters, scale = self._parameters, (trusted & (self.trust > 0)) / np.sqrt(variance)
-        slopes = np.clip(self.left * scale, -parameters.steepest, parameters.steepest)
-        gradient = slopes * np.clip(residual * scale, -2, 2)
+        slopes = clipped(self.left * scale, -parameters.steepest, parameters.steepest)
+        gradient = slopes * clipped(residual * scale, -2, 2)
         self.information = parameters.blend_memory * self.information + slopes**2
         # A row has few samples of its own, so it also learns from the others.
         peers = parameters.blend_peers / len(scale)
         gradient += peers * gradient.sum(axis=1, keepdims=True)
         information = self.information + peers * self.information.sum(axis=1, keepdims=True) + self._prior
-        self.weights = np.minimum(np.maximum(self.weights + gradient / information, self._least), self._most)
+        self.weights = clipped(self.weights + gradient / information, self._least, self._most)
         self.left *= kept

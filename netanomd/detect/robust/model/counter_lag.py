@@ -7,7 +7,7 @@ its mean is √3 τ. Each router's τ is learned, and is next to nothing for one
 
 import numpy as np
 
-from netanomd.arrays import Floats, Indices, Mask
+from netanomd.arrays import Floats, Indices, Mask, clipped
 from netanomd.detect.robust.model.parameters import ModelParameters
 from netanomd.detect.robust.model.residual import Residual, SharedError
 from netanomd.detect.state import Learner
@@ -38,7 +38,7 @@ class CounterLag(Learner):
         before = np.minimum(before, self._parameters.wildest_sample * np.maximum(level, rates))
         loads = np.maximum(rates - (mean + self.last_lag) * before, 0) / (1 - mean)
         now = np.where(np.isnan(loads), level, loads)
-        deviation = np.sqrt(self.variance * now**2 + self.last_variance * np.nan_to_num(before) ** 2) / (1 - mean)
+        deviation = np.sqrt(self.variance * now**2 + self.last_variance * np.fmax(before, 0.0) ** 2) / (1 - mean)
         self._now, self._error = now, SharedError(self._routers, deviation)
         self._own_share = self.variance / spread
         self.last_loads, self.last_lag, self.last_variance = loads, np.zeros(len(loads)), self.variance.copy()
@@ -53,10 +53,10 @@ class CounterLag(Learner):
         self.last_loads = self.last_loads - self._error.deviation * correlation
         self.updates += 1
         rate = max(parameters.lag_rate, parameters.noise.head_start / (self.updates + 4 * parameters.noise.head_start))
-        limit = np.sqrt(parameters.noise.largest_square)
-        z_scores = np.clip(correlation / np.sqrt(precision + 1e-300), -limit, limit) * trusted
+        limit = parameters.noise.largest_square**0.5
+        z_scores = clipped(correlation / np.sqrt(precision + 1e-300), -limit, limit) * trusted
         # What lag takes from one poll it gives to the next. An error that keeps its sign is the level's, and no lag.
         squares, self.last_z_scores = z_scores * (z_scores - self.last_z_scores), z_scores
         self.variance *= np.exp(rate * (squares - parameters.lag_bar) * (trusted & (precision > 0)))
         self.variance *= (floor / floor_before) ** 2
-        self.variance = np.clip(self.variance, (floor * parameters.lag_least) ** 2, parameters.lag_most**2)
+        self.variance = clipped(self.variance, (floor * parameters.lag_least) ** 2, parameters.lag_most**2)

@@ -35,13 +35,12 @@ class FlowSizes(Learner):
 
     def fit(self, causes: Causes, loads: Floats, known: Mask, rounds: int = 1) -> None:
         self._known, self._conditioning = known, list[Floats]()
-        loads = np.where(known, loads, 0)
-        weight = causes.transposed @ known.astype(float)
-        mean = loads.sum() / max(weight[causes.is_traffic].sum(), 1)
+        loads, weight = np.where(known, loads, 0.0), causes.column_sums(known)
+        mean = loads.sum() / max(weight.dot(causes.is_traffic), 1)
         self.values = np.where(np.isnan(self.values), mean, np.maximum(self.values, FLOOR * mean * causes.is_traffic))
         for _ in range(rounds):
             ratio = loads / np.maximum(causes.matrix @ self.values, 1e-9)
-            self.values *= np.where(weight > 0, causes.transposed @ ratio / np.maximum(weight, 1e-9), 1)
+            self.values *= np.where(weight > 0.0, causes.transposed @ ratio / np.maximum(weight, 1e-9), 1.0)
 
     def covariance_of(self, causes: Causes, flows: Indices, moves: Matrix) -> Floats:
         """E C Eᵀ for E = `moves`, which is L × flows. C is the covariance of the flows' true sizes, given the loads.

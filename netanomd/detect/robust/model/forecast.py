@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netanomd.arrays import Floats, Mask
+from netanomd.arrays import Floats, Mask, clipped
 from netanomd.detect.robust.model.blend import Blend
 from netanomd.detect.robust.model.parameters import ModelParameters
 from netanomd.detect.state import Learner
@@ -33,8 +33,11 @@ class DailyProfile(Learner):
         self.means[np.arange(max(self.hour + 1, hour - slots), hour) % slots] = np.nan
         if 0 < hour - self.hour <= slots:
             self.means[self.hour % slots] = self.total / np.where(self.count, self.count, np.nan)
+        # A median stands unless one of its days has just been written, which takes a gap or a clock that is set back.
+        self._medians = {
+            h: x for h, x in self._medians.items() if self.hour < hour <= h + 2 < self.hour + self._per_day
+        }
         self.hour, self.total, self.count = hour, np.zeros_like(self.total), np.zeros_like(self.count)
-        self._medians.clear()
 
     def add(self, loads: Floats) -> None:
         """`loads` is NaN for rows that should not count."""
@@ -70,12 +73,17 @@ class DailyProfile(Learner):
 
 
 class Forecast(Learner):
-    """The tracker sees each row divided by its own mean load, so that small links count as much as large ones."""
+    """The tracker sees each row divided by its own mean load, so that small links count as much as large ones.
+
+    A long window is nearly the same from one poll to the next, so the tracker takes a step only every few polls.
+    """
 
     LEARNED = {"tracker": "", "window": "", "profile": "", "blend": "", "scale": "L", "polls": ""}
 
     def __init__(self, rows: int, window: int, interval: int, parameters: ModelParameters) -> None:
-        self.tracker = HankelTracker(rows, window, forgetting=max(1 - 1 / (parameters.tensor_memory * window), 0.5))
+        self._stride = max(window // parameters.tensor_steps, 1)  # polls from one step of the tracker to the next
+        forgetting = max(1 - self._stride / (parameters.tensor_memory * window), 0.5)
+        self.tracker = HankelTracker(rows, window, forgetting=forgetting)
         self.window = Window(rows, window)  # Z = Y − V_R, divided by `scale`
         self.profile = DailyProfile(rows, interval, parameters.days_needed)
         self.blend = Blend(rows, window, parameters)
@@ -107,12 +115,13 @@ class Forecast(Learner):
     def _tensor(self, level: Floats, usable: Mask) -> Floats:
         """The tensor's forecast, scaled to the level's total. It is the level wherever the tensor has none."""
         leeway = self._parameters.leeway
-        self.window.push(np.full(len(level), np.nan))
-        if self.tracker.collapsed:
-            self.tracker.start_over()
-        # Step 1 runs without the newest column, so that an anomaly cannot pull its own forecast.
-        self.tracker.update_b(self.window.loads, self.window.mask)
-        tensor = np.minimum(np.maximum(self.tracker.newest_column() * self.scale, level / leeway), level * leeway)
+        self.window.skip(1)
+        if self.polls % self._stride == 0:
+            if self.tracker.collapsed:
+                self.tracker.start_over()
+            # Step 1 runs without the newest column, so that an anomaly cannot pull its own forecast.
+            self.tracker.update_b(self.window.loads, self.window.mask)
+        tensor = clipped(self.tracker.newest_column() * self.scale, level / leeway, level * leeway)
         known = usable & (self.scale > 0) & np.isfinite(tensor)
         if self.polls <= self._length or not (total := tensor[known].sum()) > 0:
             return level
@@ -120,21 +129,28 @@ class Forecast(Learner):
 
     def learn(self, cleaned: Floats, level: Floats, typical_load: float) -> None:
         """`cleaned` is the poll less its anomalies. It and `level` are NaN for rows that should not count."""
-        leeway, smallest = self._parameters.leeway, self._parameters.smallest_scale
-        self.polls += 1
-        floor = smallest * typical_load
+        floor, due = self._parameters.smallest_scale * typical_load, self.polls % self._stride == 0
         load = np.maximum(level, floor)
-        step = (np.minimum(load, leeway * self.scale) - self.scale) / min(self.polls, self._length)
-        afresh = (self.scale == 0) | (load < self.scale * smallest)
-        scale = np.where(np.isnan(level), self.scale, np.where(afresh, load, self.scale + step))
+        self.polls += 1
+        if due:
+            self._follow_scale(load)
+        column = clipped(cleaned, 0.0, self._parameters.leeway * load)
+        self.window.replace_newest(column / np.where(self.scale > 0, np.maximum(self.scale, floor), load))
+        self.profile.add(level)
+        if due:
+            self.tracker.update_c(self.window.loads, self.window.mask)  # step 4
+            self.tracker.update_a(self.window.loads, self.window.mask)  # step 5
+
+    def _follow_scale(self, load: Floats) -> None:
+        """Moves each row's scale towards its load, unless that is NaN, and rewrites the past to match."""
+        gain = min(self._stride / min(self.polls, self._length), 1)
+        step = gain * (np.minimum(load, self._parameters.leeway * self.scale) - self.scale)
+        afresh = (self.scale == 0) | (load < self.scale * self._parameters.smallest_scale)
+        scale = np.where(np.isnan(load), self.scale, np.where(afresh, load, self.scale + step))
         factors = np.where(afresh | (scale == 0), 1, self.scale / np.maximum(scale, 1e-300))
         self.window.loads *= factors[:, None]
         self.tracker.rescale(factors)
         self.scale = scale
-        self.window.replace_newest(np.clip(cleaned, 0, leeway * load) / np.maximum(scale, floor))
-        self.profile.add(level)
-        self.tracker.update_c(self.window.loads, self.window.mask)  # step 4
-        self.tracker.update_a(self.window.loads, self.window.mask)  # step 5
 
     def shift(self, change: Floats) -> None:
         """Takes a lasting change as the new normal: the same rhythm at another height."""

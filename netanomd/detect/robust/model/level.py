@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netanomd.arrays import Floats, Mask
+from netanomd.arrays import Floats, Mask, clipped
 from netanomd.detect.robust.model.approximate import ApproximateResidual, shared_change
 from netanomd.detect.robust.model.causes import Causes
 from netanomd.detect.robust.model.noise_floor import NoiseFloor
@@ -28,7 +28,7 @@ class Variances(Learner):
         limits = self._parameters
         values = np.where(np.isnan(self.values), (limits.start * flow_sizes) ** 2, self.values)
         least = (limits.least * flow_sizes) ** 2 + (limits.idle * typical_load) ** 2
-        self.values = np.minimum(np.maximum(values, least), (limits.most * typical_load + flow_sizes) ** 2)
+        self.values = clipped(values, least, (limits.most * typical_load + flow_sizes) ** 2)
 
     def learn(self, z_scores: Floats, informed: Floats) -> None:
         """`informed` is ι, from 0 to 1: how much the poll says about each cause."""
@@ -95,7 +95,7 @@ class Level(Learner):
         covariance = self.covariance + causes.covariance(variances)
         diagonal(covariance)[:] += own**2
         if lag:
-            covariance += lag.covariance(slice(None)) if causes.exact else lag.deviation**2
+            covariance += lag.columns.dot(lag.columns.T) if causes.exact else lag.deviation**2
         if not causes.exact:
             common, limit = self.loads if common is None else common, self._parameters.pattern_limit
             shared = shared_change(values, covariance, observed, common, patterns, limit)
@@ -108,15 +108,15 @@ class Level(Learner):
         """Returns the share of its variance that each row keeps."""
         before = diagonal(self.covariance) + 1e-300
         self.loads = np.maximum(self.loads + residual.kalman_update(self.covariance), 0)
-        return np.clip(diagonal(self.covariance) / before, 0, 1)
+        return clipped(diagonal(self.covariance) / before, 0.0, 1.0)
 
     def learn_noise(self, z_scores: Floats, informed: Floats) -> None:
         """Learns σ² from the size of the z-scores, and ρ from whether they keep their sign from poll to poll."""
         parameters = self._parameters
         self.noise.learn(z_scores, informed)
-        clipped = np.clip(z_scores, -2, 2) * informed
-        drift = self.drift * np.exp(parameters.drift_rate * clipped * self.last_z_scores)
-        self.drift, self.last_z_scores = np.clip(drift, parameters.drift_least, parameters.drift_most), clipped
+        z_scores = clipped(z_scores, -2.0, 2.0) * informed
+        drift = self.drift * np.exp(parameters.drift_rate * z_scores * self.last_z_scores)
+        self.drift, self.last_z_scores = clipped(drift, parameters.drift_least, parameters.drift_most), z_scores
 
     def move(self, shift: Floats, spread: float = 0.0) -> None:
         """Moves the level by `shift`, whose standard deviation is the share `spread` of it."""

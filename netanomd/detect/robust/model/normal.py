@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.sparse import csc_array
 
-from netanomd.arrays import Floats, Indices, Mask
+from netanomd.arrays import Floats, Indices, Mask, clipped
 from netanomd.detect.findings import STALE_POLLS, Layout, Maintenance
 from netanomd.detect.lasso import Matrix, dense
 from netanomd.detect.robust.model.causes import Causes
@@ -66,9 +66,9 @@ class Normal(Learner):
 
     @property
     def mean_load(self) -> float:
-        links, known = self.causes.layout.link_count, self.known
-        loads = self.level.loads[:links][known[:links]] if known[:links].any() else self.level.loads[known]
-        return max(float(loads.sum()) / max(len(loads), 1), 1.0)
+        links = (known := self.known)[: self.causes.layout.link_count]
+        counted = links if np.count_nonzero(links) else known
+        return max(float(self.level.loads[: len(counted)].dot(counted)) / max(int(np.count_nonzero(counted)), 1), 1.0)
 
     @property
     def usual(self) -> Floats:
@@ -90,7 +90,7 @@ class Normal(Learner):
 
     def note_path(self, flow: int, chances: dict[int, float]) -> None:
         """Counts an anomaly of the flow towards the paths that it may have taken."""
-        if self.paths.note(flow, chances):
+        if chances and self.paths.note(flow, chances):
             self.causes = self.causes.rerouted(self.paths.routing())
             self.rerouted.correct(self.causes.routing)
 
@@ -146,9 +146,10 @@ class Normal(Learner):
     def learn_around(self, residual: Residual, moves: Matrix, small: list[int], event: bool) -> None:
         """Learns from what the `moves` of the chosen causes leave. The `small` ones among those count as noise."""
         rest = residual.without(moves)
-        z_scores, informed = rest.z_scores.copy(), np.clip(rest.precision / (residual.precision + 1e-300), 0, 1)
+        z_scores, informed = rest.z_scores.copy(), clipped(rest.precision / (residual.precision + 1e-300), 0, 1)
         informed *= not event
-        z_scores[small], informed[small] = residual.z_scores[small], 1
+        if small:
+            z_scores[small], informed[small] = residual.z_scores[small], 1
         self._learn(rest, z_scores, informed, trust_samples=not event)
 
     def absorb(self, effect: Floats) -> None:

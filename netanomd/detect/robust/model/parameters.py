@@ -18,6 +18,7 @@ class VarianceParameters:
 class ModelParameters:
     # The forecast.
     tensor_memory: float = 0.35  # 1 / (1 − λ), in windows. More is slower to follow change; less follows noise
+    tensor_steps: int = 48  # how often a window the tensor is fitted, at most. More costs time
     leeway: float = 2.0  # the factor by which the tensor may differ from the level. More lets the two run away
     smallest_scale: float = 0.01  # in typical link loads. More makes the tensor neglect small links
     days_needed: int = 3  # for the daily profile. More delays it; with fewer, a median cannot outvote one odd day

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from netanomd.arrays import Floats, Indices
 from netanomd.detect.findings import Layout
+from netanomd.detect.lasso import Matrix
 from netanomd.detect.robust.model.parameters import ModelParameters
 from netanomd.detect.state import Learner, Renumbering, State
 
@@ -70,15 +71,21 @@ class Paths(Learner):
         """R, with each flow that keeps taking another path on that path."""
         if not self.learned:
             return self._igp
-        others = self.matrix([self.column(flow, via) for flow, via in self.learned.items()])
+        others = [self.column(flow, via) for flow, via in self.learned.items()]
         order = np.arange(self._igp.shape[1])
         order[list(self.learned)] = len(order) + np.arange(len(self.learned))
-        return csc_array(hstack([self._igp, others], format="csc"))[:, order]
+        return csc_array(self.beside(self._igp, others))[:, order]
 
-    def matrix(self, columns: list[Column]) -> csc_array:
+    @staticmethod
+    def beside(matrix: Matrix, columns: list[Column]) -> Matrix:
+        """The matrix with these columns after its own, and as dense or as sparse as it was."""
         shares, rows = [x for column in columns for x in column.values()], [x for column in columns for x in column]
-        starts = np.cumsum([0, *map(len, columns)])
-        return csc_array((shares, rows, starts), shape=(self._igp.shape[0], len(columns)))
+        owners, shape = [place for place, column in enumerate(columns) for _ in column], (matrix.shape[0], len(columns))
+        if not isinstance(matrix, np.ndarray):
+            return hstack([matrix, csc_array((shares, (rows, owners)), shape=shape)], format="csc")
+        others = np.zeros(shape)
+        others[rows, owners] = shares
+        return np.concatenate([matrix, others], axis=1)
 
     def column(self, flow: int, via: int) -> Column:
         """The flow's column on that path. It is empty if there is no such path, or if the IGP takes no other."""

@@ -4,8 +4,8 @@ A covariance is L × L, or on a large network only its diagonal. `diagonal` and 
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dtrtri, dtrtrs
@@ -15,31 +15,34 @@ from netanomd.detect.lasso import Matrix, dense
 from netanomd.detect.robust.model.causes import Causes
 
 JITTER = 1e-10  # share of the diagonal that is added, so that Σ can be factored when one variance dwarfs the rest
+DEPENDENT = 1e-6  # a column with less than this share of itself outside the span of the others adds nothing
 CELLS_WORTH_CACHING = 100_000  # in a larger system, each row of the Gram matrix is worked out only once
 
 
 def diagonal(covariance: Floats) -> Floats:
-    """A view of the variances that can be written to."""
-    view: Floats = covariance if covariance.ndim == 1 else np.einsum("ii->i", covariance)
+    """A view of the variances that can be written to. The covariance must be contiguous, in either order."""
+    view: Floats = covariance if covariance.ndim == 1 else covariance.ravel("K")[:: len(covariance) + 1]
     return view
 
 
 def add_direction(covariance: Floats, deviation: Floats) -> None:
     """Adds, in place, that all rows vary together with these standard deviations."""
-    covariance += deviation**2 if covariance.ndim == 1 else np.outer(deviation, deviation)
+    covariance += deviation**2 if covariance.ndim == 1 else deviation[:, None] * deviation
 
 
-class SharedError(NamedTuple):
+@dataclass
+class SharedError:
     """Errors that the rows of a group have in common. G has a column for each group, with its rows' deviations."""
 
     groups: Indices  # the group of each row
     deviation: Floats  # each row's standard deviation, in bit/s
 
-    def covariance(self, rows: Indices | slice) -> Floats:
-        """G Gᵀ on these rows."""
-        groups, deviation = self.groups[rows], self.deviation[rows]
-        covariance: Floats = (groups[:, None] == groups) * np.outer(deviation, deviation)
-        return covariance
+    @cached_property
+    def columns(self) -> Floats:
+        """G."""
+        columns = np.zeros((len(self.groups), self.groups.max() + 1))
+        columns[np.arange(len(self.groups)), self.groups] = self.deviation
+        return columns
 
 
 def cholesky(covariance: Floats) -> Floats:
@@ -61,14 +64,19 @@ class Whitened:
     def __init__(self, columns: Floats, residual: Floats, among: Indices) -> None:
         self.columns, self.residual = columns, residual  # candidates × observed rows, and observed rows
         self.among = among  # the cause of each candidate; the search numbers them by their place here
-        self.correlation: Floats = columns @ residual
-        self.precision: Floats = np.einsum("nm,nm->n", columns, columns)
+        self.correlation: Floats = columns.dot(residual)
+        self.precision: Floats = np.vecdot(columns, columns)
         self._gram: dict[int, Floats] = {}
+
+    @cached_property
+    def negligible(self) -> Floats:
+        """The precision of each candidate, given others, at which it adds nothing to them."""
+        return np.asarray(DEPENDENT * self.precision + 1e-300)
 
     def gram(self, chosen: Indices) -> Floats:
         """h_gᵀΣ⁻¹h_n, with a row for each chosen g and a column for each candidate n."""
         if self.columns.size < CELLS_WORTH_CACHING or not len(chosen):
-            return self.columns.take(chosen, axis=0) @ self.columns.T
+            return self.columns.take(chosen, 0).dot(self.columns.T)
         if new := [cause for cause in chosen.tolist() if cause not in self._gram]:
             self._gram.update(zip(new, self.columns[new] @ self.columns.T, strict=True))
         return np.array([self._gram[cause] for cause in chosen.tolist()])
@@ -152,8 +160,8 @@ class ExactResidual(Residual):
 
     def __init__(self, causes: Causes, values: Floats, covariance: Floats, observed: Mask) -> None:
         super().__init__(causes, values, covariance, observed)
-        self._rows = np.flatnonzero(observed)
-        self._factor = cholesky(covariance[self._rows][:, self._rows])
+        self._rows = observed.nonzero()[0]
+        self._factor = cholesky(covariance.take(self._rows, 0).take(self._rows, 1).T)
         self._white: Floats = dtrtrs(self._factor, values[self._rows], lower=True)[0]
 
     @cached_property
@@ -175,7 +183,7 @@ class ExactResidual(Residual):
     def precision(self) -> Floats:
         return self._system.precision
 
-    @property
+    @cached_property
     def z_scores(self) -> Floats:
         z_scores: Floats = self.correlation / np.sqrt(self.precision + 1e-300)
         return z_scores
@@ -184,7 +192,7 @@ class ExactResidual(Residual):
     def misfit(self) -> float:
         return float(self._white @ self._white)
 
-    @property
+    @cached_property
     def deviance(self) -> float:
         return self.misfit + 2 * float(np.log(self._factor.diagonal()).sum())
 
@@ -199,12 +207,12 @@ class ExactResidual(Residual):
         return float(white @ (2 * self._white - white))
 
     def along(self, error: SharedError) -> tuple[Floats, Floats]:
-        white = (self._whitener * error.deviation) @ (error.groups[:, None] == np.arange(error.groups.max() + 1))
-        return self._white @ white, np.einsum("mg,mg->g", white, white)
+        white = self._whitener.dot(error.columns)
+        return self._white.dot(white), np.add.reduce(white * white)
 
     def loss_z_scores(self, links: Indices, flow_sizes: Floats) -> Floats:
         patterns = self._whitener @ self.causes.covariance_with(links, flow_sizes)
-        z_scores: Floats = -(self._white @ patterns) / np.sqrt(np.einsum("ml,ml->l", patterns, patterns) + 1e-300)
+        z_scores: Floats = -(self._white @ patterns) / np.sqrt(np.add.reduce(patterns * patterns) + 1e-300)
         return z_scores
 
     def given(self, effect: Floats, covariance: Floats) -> Residual:

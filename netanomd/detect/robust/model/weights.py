@@ -37,7 +37,7 @@ class Weights(Learner):
 
     @property
     def changes(self) -> dict[int, float]:
-        return {link: float(self.presumed[link]) for link in np.flatnonzero(np.isfinite(self.presumed)).tolist()}
+        return {link: float(self.presumed[link]) for link in np.isfinite(self.presumed).nonzero()[0].tolist()}
 
     @property
     def presumed_links(self) -> list[int]:

@@ -33,7 +33,7 @@ class LinkLoss(Kind):
         fall = -situation.changes
         # A link that is idle on other days has not failed when a burst over it ends.
         idle = normal.usual[: len(loads)] < np.minimum(self.least_load * situation.least, loads / 2)
-        fallen = fall > np.clip(situation.least, self.least_share * loads, self.whole_share * loads)
+        fallen = fall > np.minimum(np.maximum(situation.least, self.least_share * loads), self.whole_share * loads)
         links = np.flatnonzero((loads > 0) & ~idle & (fallen | ~observed))
         if not len(links):
             return

@@ -39,16 +39,16 @@ class Reroute(Kind):
     outcomes: int = 2  # new weights weighed for each link, besides costing it out. More costs time
 
     def events(self, situation: Situation) -> Iterator[Event]:
-        residual, changes = situation.residual, situation.changes
-        z_scores = (residual.values * residual.observed / np.sqrt(diagonal(residual.covariance)))[: len(changes)]
-        fell = (z_scores < -self.least_z_score) & (changes < -situation.least)
         recent = {subject.link for subject in situation.recent_of(REROUTE)}
-        if not recent and changes.max() <= situation.least / 2:
+        if not (recent or (situation.has_news and situation.changes.max() > situation.least / 2)):
             return
+        residual, changes = situation.residual, situation.changes
         weights = situation.normal.weights
         presumed = weights.presumed_links
         for link in presumed:
             yield from self._undone(situation, link)
+        z_scores = (residual.values * residual.observed / np.sqrt(diagonal(residual.covariance)))[: len(changes)]
+        fell = (z_scores < -self.least_z_score) & (changes < -situation.least)
         if not recent and not fell.any():
             return
         emptied = fell & (changes < (EMPTY - 1) * situation.normal.level.loads[: len(changes)])

@@ -25,9 +25,12 @@ class Shift(Kind):
     candidates: int = 2  # routers tried at each end. More costs time
 
     def events(self, situation: Situation) -> Iterator[Event]:
-        divergence = situation.normal.causes.layout.divergence(situation.changes)
         subjects = set(situation.recent_of(SHIFT))
-        if len(situation.explanation.chosen) > 1:
+        may_begin = situation.has_news and len(situation.explanation.chosen) > 1
+        if not (subjects or may_begin):
+            return
+        divergence = situation.normal.causes.layout.divergence(situation.changes)
+        if may_begin:
             order = np.argsort(divergence)
             less, more = (order[::step][: self.candidates] for step in (1, -1))
             bar = max(situation.least, min(-divergence.min(), divergence.max()) / 2)

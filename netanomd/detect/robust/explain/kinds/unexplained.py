@@ -25,7 +25,7 @@ class Unexplained(Kind):
 
     def events(self, situation: Situation) -> Iterator[Event]:
         residual = situation.residual
-        if len(situation.explanation.chosen) < 2:
+        if len(situation.explanation.chosen) < 2 or not (situation.has_news or situation.recent):
             return
         sizes = np.abs(residual.values) * residual.observed
         moved = sizes > np.maximum(self.least_z_score * np.sqrt(diagonal(residual.covariance)), situation.least / 2)
