@@ -14,13 +14,13 @@ class Window(Learner):
         self.mask = np.zeros((rows, length))  # Ω, as floats for the matrix products
 
     def push(self, column: Floats) -> None:
-        self.loads[:, :-1] = self.loads[:, 1:]
-        self.mask[:, :-1] = self.mask[:, 1:]
+        self.skip(1)
         self.replace_newest(column)
 
     def skip(self, polls: int) -> None:
         for values in (self.loads, self.mask):
-            values[:, :-polls] = values[:, polls:]
+            cells = values.reshape(-1, copy=False)  # one move of the whole array is quicker than one for each row
+            cells[:-polls] = cells[polls:]
             values[:, -polls:] = 0
 
     def replace_newest(self, column: Floats) -> None:

@@ -71,12 +71,13 @@ class Whitened:
     @cached_property
     def negligible(self) -> Floats:
         """The precision of each candidate, given others, at which it adds nothing to them."""
-        return np.asarray(DEPENDENT * self.precision + 1e-300)
+        return DEPENDENT * self.precision + 1e-300
 
     def gram(self, chosen: Indices) -> Floats:
         """h_gᵀΣ⁻¹h_n, with a row for each chosen g and a column for each candidate n."""
         if self.columns.size < CELLS_WORTH_CACHING or not len(chosen):
-            return self.columns.take(chosen, 0).dot(self.columns.T)
+            products: Floats = self.columns.take(chosen, 0).dot(self.columns.T)
+            return products
         if new := [cause for cause in chosen.tolist() if cause not in self._gram]:
             self._gram.update(zip(new, self.columns[new] @ self.columns.T, strict=True))
         return np.array([self._gram[cause] for cause in chosen.tolist()])
