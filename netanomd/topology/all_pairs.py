@@ -6,7 +6,6 @@ and Rᵀy adds up y on the way back. Both take a step for each next hop, where R
 An array over pairs is E × E, by destination and then by source, for the E routers in `ends`. Steered paths are ignored.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count, pairwise
@@ -15,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from netanomd.arrays import Floats, Indices, Mask
+from netanomd.cores import map_on_cores
 from netanomd.polls import places_of
-from netanomd.topology.areas import Areas
+from netanomd.topology.areas import NEARLY_EQUAL, Areas
 from netanomd.topology.graph import Link, Topology
 from netanomd.topology.routing import ForwardingTable
 
 CELLS_PER_BLOCK = 2_000_000  # destinations × links in one block. More takes fewer steps, which fit the cache less well
-NEARLY_EQUAL = 1e-9  # relative; a cost within this of another is taken to tie with it, which is the safe side
 
 HOP = np.dtype([("state", "i4"), ("onward", "i4"), ("link", "i4"), ("level", "i4"), ("share", "f8")])
 Hops = NDArray[np.void]
@@ -31,6 +30,7 @@ Hops = NDArray[np.void]
 class _Block:
     """The next hops towards some destinations. A state is a destination and a place, as in `ForwardingTable`."""
 
+    span: slice  # its destinations, by their places in `ends`
     hops: Hops  # sorted by level; all that lead into a state have a lower level than those that leave it
     shape: tuple[int, int]  # destinations × places
 
@@ -44,11 +44,19 @@ class _Block:
         """The destination of each hop, by its place in the block."""
         return np.asarray(self.hops["state"] // self.shape[1], dtype=np.intp)
 
-    def without(self, destinations: Mask, links: Indices) -> Hops:
-        """The hops towards the other destinations. `links` gives each link its new number."""
-        hops: Hops = self.hops.compress(~destinations[self.towards])
+    def renewed(self, areas: Areas, ends: Indices, touched: Mask, links: Indices) -> "_Block":
+        """The block with new hops towards those `ends` that are `touched`. `links` gives each link its new number."""
+        destinations, touched, places = ends[self.span], touched[self.span], len(areas.lans) * len(areas.layers)
+        hops: Hops = self.hops.compress(~touched[self.towards])
         hops["link"] = links[hops["link"]]
-        return hops
+        if len(wanted := np.flatnonzero(touched)):
+            new = _hops_by_level(ForwardingTable(areas, destinations[wanted]), len(wanted))
+            shift = (places * (wanted - np.arange(len(wanted))))[new["state"] // places]
+            new["state"] += shift
+            new["onward"] += shift
+            hops = np.concatenate([hops, new])
+            hops = hops.take(np.argsort(hops["level"], kind="stable"))
+        return _Block(self.span, hops, (len(destinations), places))
 
     def sums(self, values: Floats) -> Floats:
         """From each state, the sum of the links' values on the way, weighted by the shares."""
@@ -57,12 +65,15 @@ class _Block:
             np.add.at(sums, hops["state"], hops["share"] * (values.take(hops["link"]) + sums.take(hops["onward"])))
         return sums.reshape(self.shape)
 
-    def push(self, traffic: Floats, loads: Floats) -> None:
-        """Adds to the links' `loads` the `traffic` that starts at each state, which it overwrites."""
+    def loads(self, traffic: Floats, sources: Indices, link_count: int) -> Floats:
+        """What the links carry, given the `traffic` to each destination from each of `sources`."""
+        arrived, loads = np.zeros(self.shape[0] * self.shape[1]), np.zeros(link_count)
+        arrived.reshape(self.shape)[:, sources] = traffic
         for hops in self.levels:
-            sent = hops["share"] * traffic.take(hops["state"])
-            np.add.at(traffic, hops["onward"], sent)
+            sent = hops["share"] * arrived.take(hops["state"])
+            np.add.at(arrived, hops["onward"], sent)
             np.add.at(loads, hops["link"], sent)
+        return loads
 
 
 class AllPairs:
@@ -72,31 +83,23 @@ class AllPairs:
         self.topology, self.ends = topology, ends
         areas, size = Areas(topology, topology.withdrawn), max(CELLS_PER_BLOCK // len(topology.links), 1)
         self.recomputed: Mask = np.ones(len(ends), dtype=bool)  # the destinations for which SPF had to run
-        kept: Iterable[tuple[slice, Hops]] = (
-            (slice(start, start + size), np.zeros(0, HOP)) for start in range(0, len(ends), size)
-        )
+        blocks = [_Block(slice(start, start + size), np.zeros(0, HOP), (0, 1)) for start in range(0, len(ends), size)]
+        links = np.zeros(0, dtype=np.intp)
         if earlier and earlier._is_like(topology, ends):
-            self.recomputed = earlier._touched_by(topology)
+            self.recomputed, blocks = earlier._touched_by(topology), earlier._blocks
             links = places_of(earlier.topology.link_names, topology.link_names)
-            kept = ((span, block.without(self.recomputed[span], links)) for span, block in earlier._blocks)
-        self._blocks: list[tuple[slice, _Block]] = [
-            (span, _completed(hops, areas, ends[span], self.recomputed[span])) for span, hops in kept
-        ]
+        self._blocks: list[_Block] = map_on_cores(lambda b: b.renewed(areas, ends, self.recomputed, links), blocks)
 
     def sums(self, values: Floats) -> Floats:
         """Rᵀy: for each pair, the sum of the links' values on its path."""
         sums = np.empty((len(self.ends),) * 2)
-        for span, block in self._blocks:
-            sums[span] = block.sums(values).take(self.ends, axis=1)
+        map_on_cores(lambda block: np.copyto(sums[block.span], block.sums(values).take(self.ends, 1)), self._blocks)
         return sums
 
     def loads(self, traffic: Floats) -> Floats:
         """R x: the load of each link, given the traffic of each pair."""
-        loads = np.zeros(len(self.topology.links))
-        for span, block in self._blocks:
-            starting = np.zeros(block.shape)
-            starting[:, self.ends] = traffic[span]
-            block.push(starting.ravel(), loads)
+        count = len(self.topology.links)
+        loads: Floats = np.sum(map_on_cores(lambda b: b.loads(traffic[b.span], self.ends, count), self._blocks), axis=0)
         return loads
 
     def path_lengths(self) -> Floats:
@@ -105,7 +108,7 @@ class AllPairs:
 
     def splitting(self, most: int) -> list[str]:
         """The routers that split the traffic to some destination over more than so many next hops."""
-        thin = (block.hops["link"][block.hops["share"] < 1 / (most + 0.5)] for _, block in self._blocks)
+        thin = (block.hops["link"][block.hops["share"] < 1 / (most + 0.5)] for block in self._blocks)
         return sorted({self.topology.links[link].source for links in thin for link in np.unique(links).tolist()})
 
     def _is_like(self, topology: Topology, ends: Indices) -> bool:
@@ -121,17 +124,20 @@ class AllPairs:
         new = [link for name, link in after.items() if before.get(name) != link]
         tails, heads = ([topology.router_index[getattr(link, end)] for link in new] for end in ("source", "target"))
         weights, new_weights = (np.array([link.weight for link in links]) for links in (self.topology.links, new))
-        touched = np.zeros(len(self.ends), dtype=bool)
-        for span, block in self._blocks:
-            touched[span][block.towards[gone[block.hops["link"]]]] = True
+
+        def touched_in(block: _Block) -> Mask:
+            touched = np.zeros(block.shape[0], dtype=bool)
+            touched[block.towards[gone[block.hops["link"]]]] = True
             if new:
                 costs = block.sums(weights)
                 has_way = np.bincount(block.hops["state"], minlength=costs.size).reshape(block.shape) > 0
-                has_way[np.arange(block.shape[0]), self.ends[span]] = True
+                has_way[np.arange(block.shape[0]), self.ends[block.span]] = True
                 costs[~has_way] = np.inf
                 offered = new_weights + costs[:, heads]
-                touched[span] |= (np.isfinite(offered) & (offered <= costs[:, tails] * (1 + NEARLY_EQUAL))).any(axis=1)
-        return touched
+                touched |= (np.isfinite(offered) & (offered <= costs[:, tails] * (1 + NEARLY_EQUAL))).any(axis=1)
+            return touched
+
+        return np.concatenate(map_on_cores(touched_in, self._blocks))
 
 
 def _links_up(topology: Topology) -> dict[str, Link]:
@@ -141,20 +147,6 @@ def _links_up(topology: Topology) -> dict[str, Link]:
         for name, link in zip(topology.link_names, topology.links, strict=True)
         if not link.withdrawn_at
     }
-
-
-def _completed(kept: Hops, areas: Areas, destinations: Indices, missing: Mask) -> _Block:
-    """The block of these destinations, given the hops towards all but the `missing` ones."""
-    places = len(areas.lans) * len(areas.layers)
-    if len(wanted := np.flatnonzero(missing)):
-        new = _hops_by_level(ForwardingTable(areas, destinations[wanted]), len(wanted))
-        shifts = places * (wanted - np.arange(len(wanted)))
-        shift = shifts[new["state"] // places]
-        new["state"] += shift
-        new["onward"] += shift
-        kept = np.concatenate([kept, new])
-        kept = kept.take(np.argsort(kept["level"], kind="stable"))
-    return _Block(kept, (len(destinations), places))
 
 
 def _hops_by_level(table: ForwardingTable, destinations: int) -> Hops:

@@ -20,6 +20,7 @@ from netanomd.topology.graph import Topology, is_lan
 
 BACKBONE = ("", "0", "L2", "L1L2")
 EQUAL_COST = 1e-12  # relative; 0.1 + 0.2 ties with 0.3, and no two sums of integer metrics tie by accident
+NEARLY_EQUAL = 1e-9  # relative; a cost within this of another may tie with it, so that its route is worked out again
 
 
 class Layer:
@@ -58,6 +59,19 @@ class Layer:
         routers, first_links = np.unique(self.tail, return_index=True)
         costs[:, routers] = np.minimum.reduceat(via, first_links, axis=1)
         return costs, np.isfinite(via) & (via <= costs[:, self.tail] * (1 + EQUAL_COST))
+
+    def least_costs_over(self, link: int, sources: Indices, destinations: Indices) -> Floats:
+        """For each pair, a lower bound on the cost of a path that crosses the link: overload bits are ignored."""
+        cheapest = np.argsort(self.weight)
+        cheapest = cheapest[np.unique((self.tail * self.size + self.head)[cheapest], return_index=True)[1]]
+        ends = self.tail[cheapest].astype(np.int32), self.head[cheapest].astype(np.int32)
+        graph, [hop] = (
+            csr_array((self.weight[cheapest], ends), shape=(self.size,) * 2),
+            np.flatnonzero(self.links == link),
+        )
+        before, after = dijkstra(graph.T, indices=self.tail[hop]), dijkstra(graph, indices=self.head[hop])
+        costs: Floats = before[sources] + self.weight[hop] + after[destinations]
+        return costs
 
     def _distances(self, offers: Floats) -> Floats:
         """One more node stands for each destination, and is joined to the nodes that offer it."""

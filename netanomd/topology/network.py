@@ -15,6 +15,7 @@ from netanomd.errors import InputError
 from netanomd.formats.text import counted, some_of
 from netanomd.polls import places_of
 from netanomd.topology.all_pairs import AllPairs
+from netanomd.topology.areas import NEARLY_EQUAL, Areas
 from netanomd.topology.graph import MAX_FLOWS, Topology, is_lan, pair_name
 from netanomd.topology.readers import read_topology
 from netanomd.topology.readers.paths import read_paths
@@ -182,15 +183,35 @@ class Network:
         if not (changed := (down - topology.withdrawn).union(weights)):
             return self._usual_routing
         links, down = self._usual_links, down | topology.withdrawn
-        lowered = any(new < topology.links[k].weight_at(level) for k, new in weights.items() for level in ("L1", "L2"))
-        moves = links.T @ np.isin(np.arange(links.shape[0]), list(changed)) > 0
-        if lowered or len({link.area for link in topology.links}) > 1:  # a change may then move flows that it is not on
-            moves[:] = True
+        after = topology.with_weights(weights)
+        moves = (links.T @ np.isin(np.arange(links.shape[0]), list(changed)) > 0) | self._attracted(
+            after, weights, down
+        )
         if not moves.any():
             return self._usual_routing
-        moved = Steering(topology.with_weights(weights), self.sources[moves], self.destinations[moves], down).routing()
+        moved = Steering(after, self.sources[moves], self.destinations[moves], down).routing()
         order = np.argsort(np.concatenate([np.flatnonzero(~moves), np.flatnonzero(moves)]))
         return self._with_extra_rows(csc_array(hstack([links[:, ~moves], moved], format="csc"))[:, order])
+
+    def _attracted(self, after: Topology, changed: Iterable[int], down: frozenset[int]) -> Mask:
+        """The flows that may move although they cross no link that changes. With several areas, any flow may."""
+        old, areas = self.topology.links, {link.area for link in after.links}
+        lowered = [k for k in changed if any(after.links[k].weight_at(x) < old[k].weight_at(x) for x in ("L1", "L2"))]
+        if len(areas) > 1 or (lowered and areas == {"L1L2"}):
+            return np.ones(self.flow_count, dtype=bool)
+        attracted = np.zeros(self.flow_count, dtype=bool)
+        if lowered := [link for link in lowered if link not in down]:
+            [layer], weights = Areas(after, down).layers, np.zeros(len(old))
+            weights[layer.links] = layer.weight
+            costs = (self._usual_links.T @ weights) * (1 + NEARLY_EQUAL)
+            for link in lowered:
+                attracted |= layer.least_costs_over(link, self.sources, self.destinations) <= costs
+            attracted[self._steered_flows()] = True
+        return attracted
+
+    def _steered_flows(self) -> list[int]:
+        flows = {self.find_flow(path.source, path.destination) for path in self.topology.paths}
+        return [flow for flow in flows if flow is not None]
 
     @cached_property
     def unknown_splits(self) -> csc_array:
@@ -208,9 +229,8 @@ class Network:
         """The links that some flow is routed over."""
         if not self.screened:
             return np.asarray(self._usual_links.sum(axis=1) > 0)
-        steered = {self.find_flow(path.source, path.destination) for path in self.topology.paths}
         by_igp = self.all_pairs.loads(np.ones((len(self.ends),) * 2)) > 0
-        return by_igp | self.only([flow for flow in steered if flow is not None]).carrying
+        return by_igp | self.only(self._steered_flows()).carrying
 
     @cached_property
     def excess(self) -> str | None:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, vstack
 
 from netanomd.arrays import Floats, Indices
+from netanomd.cores import map_on_cores
 from netanomd.topology.areas import Areas
 from netanomd.topology.graph import Topology, is_lan
 
@@ -19,7 +20,7 @@ def route(topology: Topology, sources: Indices, destinations: Indices, down: fro
     batch = max(CELLS_PER_BATCH // max(link_count, len(topology.routers)), 1)
     order = np.argsort(destinations, kind="stable")
     groups = np.split(order, np.searchsorted(destinations[order], np.unique(destinations)[batch::batch]))
-    blocks = [_spread(areas, sources[flows], destinations[flows], link_count) for flows in groups]
+    blocks = map_on_cores(lambda flows: _spread(areas, sources[flows], destinations[flows], link_count), groups)
     matrix = csc_array(vstack(blocks, format="csr")[np.argsort(order)].T)
     matrix.sort_indices()
     return matrix

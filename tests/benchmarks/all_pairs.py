@@ -1,6 +1,6 @@
 """All pairs of a large network, with no list of flows: time, memory, and how many surges are named.
 
-Times are CPU seconds on one core. The arguments are the number of routers and the seed.
+Times are seconds on the clock, on all cores. The arguments are the number of routers and the seed.
 """
 
 from tests.benchmarks.common import SURGES, report  # isort: skip
@@ -22,21 +22,21 @@ WINDOW, INTERVAL, TRIALS = 12, 900, 6
 PEER_ROUTERS = 800
 
 
-def cpu(work, *arguments):
-    started = time.process_time()
+def clocked(work, *arguments):
+    started = time.perf_counter()
     result = work(*arguments)
-    return result, time.process_time() - started
+    return result, time.perf_counter() - started
 
 
 def routing(network):
-    pairs, build = cpu(lambda: network.all_pairs)
+    pairs, build = clocked(lambda: network.all_pairs)
     topology, ones = network.topology, np.ones((len(network.ends),) * 2)
-    loads, forward = cpu(pairs.loads, ones)
+    loads, forward = clocked(pairs.loads, ones)
     report("graphs", pairs=network.flow_count, links=len(loads), entries_of_R=float(loads.sum()), build=build)
-    report("products", R=forward, transposed=cpu(pairs.sums, loads)[1])
+    report("products", R=forward, transposed=clocked(pairs.sums, loads)[1])
     for name, link in ("median", np.argsort(loads)[len(loads) // 2]), ("busiest", loads.argmax()):
         drained = topology.with_weights(dict.fromkeys((link, topology.reverse[link]), 2**32))
-        after, seconds = cpu(AllPairs, drained, network.ends, pairs)
+        after, seconds = clocked(AllPairs, drained, network.ends, pairs)
         report(f"{name} link drained", destinations=int(after.recomputed.sum()), seconds=seconds)
 
 
@@ -44,7 +44,7 @@ def surges(name, mesh, pipeline, count, least, most):
     seconds, named, confidences = [], [], []
     for _ in range(TRIALS):
         surging = {ends: mesh.random.uniform(least, most) * GBPS for ends in mesh.pairs(count)}
-        outcome, spent = cpu(pipeline.process, mesh.next(surging))
+        outcome, spent = clocked(pipeline.process, mesh.next(surging))
         seconds.append(spent)
         named += [pipeline.network.flow_ends(found.flow) in surging for found in outcome.verdict.flows]
         confidences += [found.confidence for found in outcome.verdict.flows]
@@ -54,7 +54,7 @@ def surges(name, mesh, pipeline, count, least, most):
 
 
 def event(name, pipeline, poll):
-    outcome, seconds = cpu(pipeline.process, poll)
+    outcome, seconds = clocked(pipeline.process, poll)
     alerts = [change.alert for change in outcome.changes if change.event == "opened"]
     report(name, seconds=seconds, alerts=[f"{alert.kind.value} {alert.subject}" for alert in alerts])
 
@@ -72,8 +72,8 @@ def beside_the_matrix(seed):
 def main(routers=3000, seed=11):
     routing(network := Network.of(delaunay_network(routers, 1, seed).topology))
     mesh = Mesh(network, INTERVAL, seed)
-    pipeline, start = cpu(lambda: mesh.pipeline(window=WINDOW))
-    quiet = [cpu(pipeline.process, mesh.next()) for _ in range(WINDOW + 4)][-6:]
+    pipeline, start = clocked(lambda: mesh.pipeline(window=WINDOW))
+    quiet = [clocked(pipeline.process, mesh.next()) for _ in range(WINDOW + 4)][-6:]
     alerts, seconds = sum(len(outcome.changes) for outcome, _ in quiet), statistics.median(s for _, s in quiet)
     report("quiet poll", flows_in_R=pipeline.network.flow_count, start=start, seconds=seconds, alerts=alerts)
     surges("3 surges", mesh, pipeline, 3, 0.5, 1.5)
@@ -87,7 +87,8 @@ def main(routers=3000, seed=11):
     event("it drops everything", pipeline, mesh.next(lossy=link))
     pipeline.process(mesh.next())
     mesh.route(weights=dict.fromkeys(both, 2**32))
-    event("it is drained, and nobody says so", pipeline, mesh.next())
+    for name in ("it is drained, and nobody says so", "it stays drained", "R follows the drain"):
+        event(name, pipeline, mesh.next())
     mesh.route(both)
     event("it goes down", pipeline, mesh.next())
     report("with the made-up traffic", MiB_peak=resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024)

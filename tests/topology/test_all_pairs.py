@@ -142,3 +142,41 @@ def test_a_working_set_holds_what_is_steered_or_measured_and_changes_little_with
     assert len(set(after)) == len(after)
     assert set(unseen) < set(after)
     assert len(set(flows_of(before)) - set(after)) < 0.02 * before.flow_count
+
+
+@pytest.mark.parametrize("steered", [False, True])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_routing_only_the_flows_that_new_weights_can_move_gives_the_whole_matrix(shape, steered):
+    paths = [SteeredPath(f"r{n}", f"r{n + 20}", (f"r{n + 10}",)) for n in range(10 * steered)]
+    network, random = Network.of(Topology(shaped(shape).links, paths=paths)), np.random.default_rng(13)
+    links = network.topology.links
+    for _ in range(6):
+        *changed, down = random.choice([n for n, link in enumerate(links) if link.weight], 4, replace=False).tolist()
+        weights = {link: links[link].weight * factor for link, factor in zip(changed, (0.5, 0.01, 3), strict=True)}
+        whole = Network.of(network.topology.with_weights(weights)).routing(frozenset([down]))
+        assert abs(network.routing(frozenset([down]), weights) - whole).max() < 1e-12
+
+
+def test_a_lowered_weight_leaves_most_flows_unrouted(monkeypatch):
+    network, routed, steering = Network.of(shaped("plain")), [], limits.Steering
+    usual = network.routing()
+    monkeypatch.setattr(limits, "Steering", lambda *arguments: routed.append(len(arguments[1])) or steering(*arguments))
+    lowered = network.routing(weights={0: network.topology.links[0].weight / 100})
+    assert usual[[0]].nnz < lowered[[0]].nnz == routed[0] < network.flow_count / 4
+
+
+def test_the_products_are_the_same_to_the_last_bit_on_any_number_of_cores(monkeypatch):
+    results, traffic = [], np.random.default_rng(0).random((40, 40))
+    for cores in (1, 4):
+        monkeypatch.setattr("os.cpu_count", lambda cores=cores: cores)
+        pairs = Network.of(shaped("ecmp")).all_pairs
+        results.append(pairs.sums(pairs.loads(traffic)))
+    np.testing.assert_array_equal(*results)
+
+
+def test_a_flow_is_found_in_the_slot_that_it_was_given_and_the_one_before_it_no_longer():
+    working = WorkingSet(whole := Network.of(shaped("plain", routers=80)))
+    slot, new = working.slots[3], next(ends for ends in flows_of(whole) if working.find_flow(*ends) is None)
+    old = working.flow_ends(slot)
+    working.fill(np.array([slot]), *(np.array([whole.topology.router_index[end]]) for end in new))
+    assert (working.find_flow(*new), working.find_flow(*old)) == (slot, None)
