@@ -3,6 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy.sparse import csc_array, random_array
+from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import Lasso
 
 from netanomd.detect.lasso import Admm, solve_lasso
@@ -56,3 +57,19 @@ def test_nothing_is_as_large_as_flows_by_flows():
 
 def test_a_residual_of_zero_gives_zero():
     assert not solve_lasso(np.eye(3), np.zeros(3), 0.0).any()
+
+
+def test_solving_with_the_factor_gives_what_the_inverse_does(monkeypatch):
+    matrix, target = problem(0, 150, 2000, 0.04)
+    expected = solve_lasso(matrix, target, 0.5)
+    monkeypatch.setattr("netanomd.detect.lasso.MOST_INVERTED", 0)
+    assert expected.any()
+    assert solve_lasso(matrix, target, 0.5) == pytest.approx(expected, abs=1e-9)
+
+
+def test_products_and_columns_are_enough_if_the_lengths_are_known():
+    matrix, target = problem(0, 150, 2000, 0.04)
+    parts = {"columns_of": lambda flows: matrix[:, flows], "squares": matrix.sum(axis=0)}
+    assert solve_lasso(aslinearoperator(matrix), target, 1.0, **parts) == pytest.approx(
+        solve_lasso(matrix, target, 1.0)
+    )

@@ -6,8 +6,13 @@ import numpy as np
 import pytest
 
 from netanomd.alerts.messages import summary_of
+from netanomd.config.detection import DetectorSettings
+from netanomd.evaluation.recordings import read_traffic
+from netanomd.pipeline import Pipeline
+from netanomd.polls import Poll
 from netanomd.simulate.backbone import backbone
 from netanomd.topology.network import Network
+from tests.support import needs
 from tests.support.conditions import CONDITIONS, FIRST, Conditions, Run, under_all_conditions
 from tests.support.sites import topology_of
 from tests.support.traffic import GBPS, Traffic, subjects
@@ -238,3 +243,19 @@ def test_a_reroute_below_the_smallest_size_is_followed_but_not_reported():
     traffic.add("London", "Vienna", 9 * GBPS, first=FIRST + 15, count=2)
     alerts = traffic.alerts(min_size="5G")
     assert (subjects(alerts), path_of(alerts[-1])) == ([("flow", "London>Vienna")], BY_PARIS)
+
+
+@pytest.mark.parametrize("link", [("IPLSng", "KSCYng"), ("HSTNng", "LOSAng")])
+def test_a_reroute_that_may_name_the_wrong_link_admits_doubt_and_ends_though_a_flow_surges_then(link):
+    """Among Abilene's real flows, a lowered weight looks like a raised one across the ring."""
+    recording = read_traffic(needs.shared("data", "abilene-20040301"), None)
+    network, flows, changed = recording.network, recording.flows[1128:1536].copy(), slice(360, 384)
+    flows[384:388, network.find_flow("HSTNng", "CHINng")] += 0.15 * GBPS
+    ends = [network.rows.index(">".join(name)) for name in (link, link[::-1])]
+    rates = flows @ network.routing().T
+    rates[changed] = flows[changed] @ network.routing(weights={k: network.topology.links[k].weight / 5 for k in ends}).T
+    polls = (Poll.from_rates(recording.time(poll), row) for poll, row in enumerate(rates))
+    alerts = Pipeline(network, recording.interval, DetectorSettings()).alerts_over(polls)
+    [reroute] = [alert for alert in alerts if alert.kind == "reroute"]
+    assert (reroute.start, reroute.last_seen) == (recording.time(360), recording.time(383))
+    assert ">".join(link) in reroute.own_links or reroute.confidence < 0.8

@@ -15,6 +15,8 @@ class StandingParameters:
     least_flows: int = 6  # that an idle link should carry, in both directions together. More misses drains
     confidence: float = 0.8  # in such a drain; a link that has always dropped everything looks the same
     back_share: float = 0.25  # of what a reroute moved, that must be back for it to be over. More misses its end
+    rise: float = 0.2  # share of its doubt that a new reroute can lose at one poll. More makes a wrong link seem sure
+    drain_rise: float = 0.6  # the same once its link is empty, which few other changes would explain
     least_likeness: float = 0.7  # the cosine between a jump and the way back. More misses the end of a reroute
 
 

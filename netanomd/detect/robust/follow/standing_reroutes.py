@@ -17,7 +17,7 @@ from netanomd.detect.state import Learner
 
 
 class StandingReroutes(Learner):
-    LEARNED = dict.fromkeys(("sizes", "confidences", "last_rates", "idle_polls", "busy_polls"), "L")
+    LEARNED = dict.fromkeys(("sizes", "confidences", "last_rates", "idle_polls", "busy_polls"), "L") | {"stated": ""}
     OPTIONAL = True
 
     def __init__(self, rows: int, parameters: StandingParameters) -> None:
@@ -25,13 +25,15 @@ class StandingReroutes(Learner):
         self.last_rates = np.full(rows, np.nan)  # each row's latest sample, grown in step with the others since
         self.idle_polls = np.zeros(rows)  # running samples in which a link carried nothing
         self.busy_polls = np.zeros(rows)  # running samples in which a link carried traffic, though it is costed out
+        self.stated = 1.0  # the confidence of the last poll's new reroute, or 1 if it had none
         self._parameters = parameters
 
     def adopt(self, normal: Normal, reroute: EventFinding) -> None:
         """From now on R follows this reroute."""
         normal.presume(reroute.weights)
         ends = list(reroute.links)
-        self.sizes[ends], self.confidences[ends] = np.abs(_way_back(normal, ends[0])[ends]).sum(), reroute.confidence
+        self.sizes[ends] = np.abs(_way_back(normal, ends[0])[ends]).sum()
+        self.confidences[ends] = self._restrained(reroute).confidence
 
     def review(self, normal: Normal, rates: Floats, dropping: Mask) -> None:
         """Mends the weights that this poll belies. `dropping` are the links that are known to lose their traffic."""
@@ -48,10 +50,9 @@ class StandingReroutes(Learner):
     def among(self, events: list[EventFinding], normal: Normal) -> list[EventFinding]:
         """The poll's events, with a reroute for each presumed weight that moves traffic and is not being undone."""
         layout, weights = normal.causes.layout, normal.weights
-        if not (events or weights.changes):
-            return []
         undone = [e for e in events if e.weights and all(w == layout.weights[k] for k, w in e.weights.items())]
-        events = [event for event in events if event not in undone]
+        events = [self._restrained(event) if event.weights else event for event in events if event not in undone]
+        self.stated = next((event.confidence or 0.0 for event in events if event.weights), 1.0)
         changing = {link for event in events for link in event.weights}
         staying = weights.changes.keys() - {link for event in undone for link in event.weights}
         for link in weights.presumed_links:
@@ -61,6 +62,11 @@ class StandingReroutes(Learner):
                 finding = EventFinding(REROUTE, float(self.sizes[link]), ends, effect=by_row(effect), drained=drained)
                 events.append(replace(finding, confidence=float(self.confidences[link]), standing=True))
         return events
+
+    def _restrained(self, reroute: EventFinding) -> EventFinding:
+        """Which link it is rests on the flows' sizes, whose error is the same at every poll. So doubt fades slowly."""
+        rise = self._parameters.drain_rise if reroute.drained else self._parameters.rise
+        return replace(reroute, confidence=min(reroute.confidence or 0.0, self.stated + rise * (1 - self.stated)))
 
     def _jumped_back(self, normal: Normal, link: int, rates: Floats) -> bool:
         """Whether the rows that start again have moved, since their last samples, as if the weight were set back."""

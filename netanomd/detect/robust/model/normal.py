@@ -81,12 +81,14 @@ class Normal(Learner):
     def reroute(self, routing: csc_array, down: frozenset[int]) -> None:
         """Takes a routing that was reported. The rows whose flows change lose one sample, which spans both."""
         self.weights.declare(routing, down)
-        self.mixed |= self._follow_weights()
+        self.mixed |= (changed := self._follow_weights())
+        if changed.any():
+            self.weights.forget_jump()
 
     def presume(self, weights: Mapping[int, float]) -> None:
         """Routes by these weights from now on, since the counters point to them."""
         self.weights.presume(weights)
-        self._follow_weights()
+        self.weights.await_jump(self._follow_weights())
 
     def note_path(self, flow: int, chances: dict[int, float]) -> None:
         """Counts an anomaly of the flow towards the paths that it may have taken."""
@@ -184,6 +186,7 @@ class Normal(Learner):
     def _start(self, rows: Mask, loads: Floats) -> None:
         before = self.level.loads
         self.rerouted.keep_history(rows & (np.abs(loads - before) <= self._parameters.rerouted_share * before))
+        self.weights.note_jump(rows, (loads - before) / max(before.mean(), 1))
         self.level.start(rows, loads, self.typical_load)
         if self.settling:
             self.typical_load = self.mean_load

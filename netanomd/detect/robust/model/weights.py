@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array
 
-from netanomd.arrays import Floats, Indices
+from netanomd.arrays import Floats, Indices, Mask
 from netanomd.detect.findings import Layout
 from netanomd.detect.lasso import Matrix, dense
 from netanomd.detect.state import Learner
@@ -26,12 +26,14 @@ class Rerouting:
 
 
 class Weights(Learner):
-    LEARNED = {"presumed": "L", "declared": "L"}
+    LEARNED = dict.fromkeys(("presumed", "declared", "jump", "jumping"), "L")
     OPTIONAL = True
 
     def __init__(self, layout: Layout) -> None:
         self.presumed = np.full(layout.routing.shape[0], np.nan)  # NaN where the declared weight holds
         self.declared = np.full(layout.routing.shape[0], np.nan)  # the weight that each presumed one replaced
+        self.jump = np.zeros(layout.routing.shape[0])  # of each row's level under the presumed weights, in mean loads
+        self.jumping = np.zeros(layout.routing.shape[0], dtype=bool)  # rows whose jump their next sample will show
         self.routing, self._layout, self._down = layout.routing, layout, frozenset[int]()
         self._cache: dict[frozenset[tuple[int, float]], Rerouting] = {}
 
@@ -82,6 +84,19 @@ class Weights(Learner):
             self.declared[link] = declared = self._layout.weights[link]
             self.presumed[link] = np.nan if weight == declared else weight
         self.routing, self._cache = self._layout.route(self._down, self.changes), {}
+
+    def await_jump(self, rows: Mask) -> None:
+        """These rows start again, since a presumed weight has changed."""
+        self.jumping |= rows
+        if not self.changes:
+            self.forget_jump()
+
+    def note_jump(self, rows: Mask, jump: Floats) -> None:
+        self.jump += np.where(rows & self.jumping, jump, 0)
+        self.jumping &= ~rows
+
+    def forget_jump(self) -> None:
+        self.jump[:], self.jumping[:] = 0, False
 
     def rerouting(self, weights: Mapping[int, float]) -> Rerouting:
         if (key := frozenset(weights.items())) not in self._cache:

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from netanomd.detect.robust.explain.kinds.flow import Flow
-from netanomd.detect.robust.explain.search import TIE, search
+from netanomd.detect.robust.explain.search import MANY_ROWS, TIE, search
+from netanomd.simulate.networks import delaunay_network
 from tests.support.algebra import PARAMETERS, Enumeration, Problem, chances_of, ring
 
 FLOWS, SEEDS, TEMPERATURE = 8, range(30), PARAMETERS.search.temperature
@@ -86,3 +87,14 @@ def test_a_lone_cause_and_its_rivals_have_exactly_their_posterior_among_lone_cau
             assert found.contenders(0, temperature, least=0.01) == pytest.approx(expected, abs=1e-6)
             confidences.append(expected[found.chosen[0]])
     assert min(confidences) < 0.6 < max(confidences)
+
+
+def test_adding_many_causes_at_once_finds_the_surges_that_single_moves_do(monkeypatch):
+    problem = Problem(delaunay_network(40, 400, 11), 11, kinds=(Flow(),))
+    flows, effect = problem.surges(8, 1, 2)
+    r = problem.noise() + effect
+    assert problem.observed.sum() >= MANY_ROWS
+    at_once = search(problem.residual(r), problem.prior(), PARAMETERS.search)
+    monkeypatch.setattr("netanomd.detect.robust.explain.search.MANY_ROWS", np.inf)
+    singly = search(problem.residual(r), problem.prior(), PARAMETERS.search)
+    assert set(flows) <= set(at_once.chosen) == set(singly.chosen)

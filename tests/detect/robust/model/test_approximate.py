@@ -77,3 +77,12 @@ def test_it_names_the_same_surges_as_the_exact_form_with_about_the_same_sizes(se
         named.append(dict(zip(found.chosen[large].tolist(), found.sizes[large], strict=True)))
     assert len(named[0]) == len(flows)
     assert named[1] == pytest.approx(named[0], rel=0.05)
+
+
+@pytest.mark.parametrize("unobserved", [1, 9])
+def test_products_that_skip_the_unobserved_rows_are_those_with_all_of_h(unobserved):
+    problem = Problem(ring(6, 24, 0), 0, unobserved, exact=False)
+    values = problem.noise() * problem.observed
+    transposed, squared = problem.causes.transposed_on(problem.observed)
+    assert_close(transposed @ values, problem.H.T @ values)
+    assert_close(squared @ values, problem.H.T**2 @ values)

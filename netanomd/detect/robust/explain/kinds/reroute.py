@@ -29,36 +29,50 @@ class Reroute(Kind):
     raise_rate: float = 0.0003  # per poll, that some weight rises by less. More takes pairs of bursts for reroutes
     lower_rate: float = 0.0001  # per poll, that some weight falls. More has the same cost
     undo_rate: float = 0.02  # per poll, that a presumed weight is set back. More ends reroutes by mistake
+    back_spread: float = 0.2  # of the jump that was seen, by which the jump back may differ. More blurs it
+    back_likeness: float = 0.7  # of a move to the way back; 1 if they are the same. More misses the end of a reroute
     one_way_share: float = 0.1  # of those rates, for a change of one direction alone. More blurs the cause
     persistence: float = 0.9  # per poll, that it goes on. More holds on to a mistake
     midway_share: float = 0.3  # of those rates, that a poll shows only a part of the move. More blurs the cause
     total_spread: float = 0.05  # of what moves, as a share. More blurs which link it is
     least_z_score: float = 3.0  # by which some link must have fallen. More misses reroutes on noisy links
+    least_regained: float = 0.05  # of what links lose, that others must gain. More misses short detours
     shown_share: float = 0.12  # of the expected move, for a reroute to be weighed at all. More finds it a poll later
     candidates: int = 3  # links weighed in each direction of change. More costs time
     outcomes: int = 2  # new weights weighed for each link, besides costing it out. More costs time
 
     def events(self, situation: Situation) -> Iterator[Event]:
-        recent = {subject.link for subject in situation.recent_of(REROUTE)}
-        if not (recent or (situation.has_news and situation.changes.max() > situation.least / 2)):
+        if not (situation.recent_of(REROUTE) or (situation.has_news and situation.changes.max() > situation.least / 2)):
             return
-        residual, changes = situation.residual, situation.changes
-        weights = situation.normal.weights
-        presumed = weights.presumed_links
-        for link in presumed:
+        for link in (presumed := situation.normal.weights.presumed_links):
             yield from self._undone(situation, link)
+        if len(presumed) != 1:  # the jump that was seen cannot be shared out among several
+            yield from self._new_weights(situation)
+            return
+        back = self._way_back(situation, presumed[0])
+        if back.effect.any() and situation.shows(back.effect, self.back_likeness / 2):
+            yield back
+        for event in self._new_weights(situation):
+            is_back = _likeness(event.effect, back.effect) > self.back_likeness
+            yield replace(back, effect=event.effect, covariance=event.covariance) if is_back else event
+
+    def _new_weights(self, situation: Situation) -> Iterator[Event]:
+        normal, residual, changes = situation.normal, situation.residual, situation.changes
+        recent = {subject.link for subject in situation.recent_of(REROUTE)}
         z_scores = (residual.values * residual.observed / np.sqrt(diagonal(residual.covariance)))[: len(changes)]
         fell = (z_scores < -self.least_z_score) & (changes < -situation.least)
-        if not recent and not fell.any():
+        large = changes[np.abs(changes) > situation.least / 2]
+        if not (recent or (fell.any() and large[large > 0].sum() > self.least_regained * -large[large < 0].sum())):
             return
-        emptied = fell & (changes < (EMPTY - 1) * situation.normal.level.loads[: len(changes)])
+        emptied = fell & (changes < (EMPTY - 1) * normal.level.loads[: len(changes)])
         for sign in (-1, 1):
-            for link in sorted(self._suspects(situation, sign * changes) | recent):
-                if sign < 0 or link not in presumed:
+            going_on = {link for link in recent if sign * changes[list(normal.causes.layout.both_ways(link))].sum() > 0}
+            for link in sorted(self._suspects(situation, sign * changes, emptied) | going_on):
+                if sign < 0 or link not in normal.weights.presumed_links:
                     for event in self._of_link(situation, link, sign):
-                        yield self._reopened(situation, event, sign) if recent and emptied.any() else event
+                        yield self._reopened(event, sign) if recent and emptied.any() else event
 
-    def _reopened(self, situation: Situation, event: Event, sign: int) -> Event:
+    def _reopened(self, event: Event, sign: int) -> Event:
         """A part of a drain can pass for a weight that fell elsewhere. Once a link is empty, they compete afresh."""
         if sign > 0:
             return replace(event, persistence=event.persistence * self.lower_rate / self.drain_rate)
@@ -76,11 +90,30 @@ class Reroute(Kind):
                 rate = self.undo_rate * (1 if declared is both else self.one_way_share)
                 yield from self._events(situation, Subject(REROUTE, link, UNDONE), rerouting, moving, declared, rate)
 
-    def _suspects(self, situation: Situation, moved: Floats) -> set[int]:
-        """Every flow that moves leaves or joins the link at fault, so none has changed by much more than that one."""
-        reverse = situation.normal.causes.layout.reverse
+    def _way_back(self, situation: Situation, link: int) -> Event:
+        """The presumed weight ends, and the rows jump back by what they were seen to jump.
+
+        That is known far better than R predicts it, and holds even if the weight is on the wrong link.
+        """
+        normal = situation.normal
+        effect, covariance = -normal.weights.jump * normal.level.loads.mean(), np.zeros_like(normal.level.covariance)
+        add_direction(covariance, self.back_spread * effect)
+        diagonal(covariance)[:] += (self.back_spread * effect / 2) ** 2
+        declared, links = normal.weights.declared_for(link), normal.causes.layout.both_ways(link)
+        finding = EventFinding(REROUTE, float(np.abs(effect[list(links)]).sum()), links, weights=declared)
+        subject = Subject(REROUTE, link, UNDONE)
+        return Event(subject, effect, covariance, self.undo_rate, self.persistence, finding, weights=declared)
+
+    def _suspects(self, situation: Situation, moved: Floats, emptied: Mask) -> set[int]:
+        """Every flow that moves leaves or joins the link at fault, so none has changed by much more than that one.
+
+        If the one that lost most is empty, a link that keeps some traffic is not why.
+        """
+        reverse, largest = situation.normal.causes.layout.reverse, max(moved.max(), -situation.changes.min())
         most = np.argsort(-moved)[: 2 * self.candidates]
-        most = most[moved[most] > max(situation.least, moved.max() / 2)]
+        most = most[moved[most] > max(situation.least, largest / 2)]
+        if len(most) and emptied[most[0]]:
+            most = most[emptied[most] | ~situation.residual.observed[most]]
         return set(list(dict.fromkeys(np.minimum(most, reverse[most]).tolist()))[: self.candidates])
 
     def _of_link(self, situation: Situation, link: int, sign: int) -> Iterator[Event]:
@@ -150,6 +183,11 @@ class Reroute(Kind):
                 crossing = dense(moves[[end]])[0] != 0
                 add_direction(covariance, MIDWAY_SPREAD * (moves @ (crossing * normal.flow_sizes.values[flows])) / 2)
             yield Event(subject, effect, covariance, self.midway_share * rate, 0, finding, weights=weights)
+
+
+def _likeness(one: Floats, other: Floats) -> float:
+    """As their cosine, but it is 1 only if they have the same length too."""
+    return float(2 * one @ other / (one @ one + other @ other + 1e-300))
 
 
 def _is_emptied(situation: Situation, ends: list[int], effect: Floats) -> bool:
