@@ -39,6 +39,7 @@ class Reroute(Kind):
     least_regained: float = 0.05  # of what links lose, that others must gain. More misses short detours
     shown_share: float = 0.12  # of the expected move, for a reroute to be weighed at all. More finds it a poll later
     candidates: int = 3  # links weighed in each direction of change. More costs time
+    lowered_if_large: int = 1  # the same for a fall, with the approximate Σ. Each more costs a search of most paths
     outcomes: int = 2  # new weights weighed for each link, besides costing it out. More costs time
 
     def events(self, situation: Situation) -> Iterator[Event]:
@@ -67,7 +68,7 @@ class Reroute(Kind):
         emptied = fell & (changes < (EMPTY - 1) * normal.level.loads[: len(changes)])
         for sign in (-1, 1):
             going_on = {link for link in recent if sign * changes[list(normal.causes.layout.both_ways(link))].sum() > 0}
-            for link in sorted(self._suspects(situation, sign * changes, emptied) | going_on):
+            for link in sorted(self._suspects(situation, sign, emptied) | going_on):
                 if sign < 0 or link not in normal.weights.presumed_links:
                     for event in self._of_link(situation, link, sign):
                         yield self._reopened(event, sign) if recent and emptied.any() else event
@@ -104,17 +105,18 @@ class Reroute(Kind):
         subject = Subject(REROUTE, link, UNDONE)
         return Event(subject, effect, covariance, self.undo_rate, self.persistence, finding, weights=declared)
 
-    def _suspects(self, situation: Situation, moved: Floats, emptied: Mask) -> set[int]:
+    def _suspects(self, situation: Situation, sign: int, emptied: Mask) -> set[int]:
         """Every flow that moves leaves or joins the link at fault, so none has changed by much more than that one.
 
         If the one that lost most is empty, a link that keeps some traffic is not why.
         """
-        reverse, largest = situation.normal.causes.layout.reverse, max(moved.max(), -situation.changes.min())
-        most = np.argsort(-moved)[: 2 * self.candidates]
+        causes, moved = situation.normal.causes, sign * situation.changes
+        count = self.candidates if causes.exact or sign < 0 else self.lowered_if_large
+        most, largest = np.argsort(-moved)[: 2 * count], max(moved.max(), -situation.changes.min())
         most = most[moved[most] > max(situation.least, largest / 2)]
         if len(most) and emptied[most[0]]:
             most = most[emptied[most] | ~situation.residual.observed[most]]
-        return set(list(dict.fromkeys(np.minimum(most, reverse[most]).tolist()))[: self.candidates])
+        return set(list(dict.fromkeys(np.minimum(most, causes.layout.reverse[most]).tolist()))[:count])
 
     def _of_link(self, situation: Situation, link: int, sign: int) -> Iterator[Event]:
         """`sign` is that of the change of the link's load."""
