@@ -39,19 +39,20 @@ def polls(method, size, name, parameters=None):
     tags = np.random.default_rng(0).uniform(1, 2, len(network.rows))
     for _ in range(2 * WINDOW + 2):
         pipeline.process(stream.next()[0])
-    seconds, counts = [], Counter()
+    seconds, products, counts = [], [], Counter()
     for _ in range(TRIALS):
         (poll, surging), started = stream.next(SURGES), time.process_time()
         findings = pipeline.process(poll).verdict.flows
         seconds.append(time.process_time() - started)
+        products.append(seconds[-1] / product_seconds(network))  # at once, since the machine's speed varies
         counts.update(tally(findings, surging, network.routing().T @ (poll.observed * tags)))
     tracemalloc.start()
     pipeline.process(stream.next(SURGES)[0])
     megabytes = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
-    median, unit = statistics.median(seconds), product_seconds(network)
+    times = {"seconds": statistics.median(seconds), "products": statistics.median(products)}
     figures = {figure: count / TRIALS for figure, count in counts.items()} | {"working_MB": megabytes}
-    report(name, nonzeros=network.routing().nnz, seconds=median, products=median / unit, **figures)
+    report(name, nonzeros=network.routing().nnz, **times, **figures)
 
 
 def tally(findings, surging, signatures):

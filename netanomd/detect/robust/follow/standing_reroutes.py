@@ -102,10 +102,10 @@ class StandingReroutes(Learner):
         weights, busy = normal.weights.in_force, np.zeros(layout.link_ends.max() + 1, dtype=bool)
         busy[layout.link_ends[normal.loads[: layout.link_count] > parameters.busy * normal.typical_load]] = True
         suspects &= (weights > 0) & (weights < COSTED_OUT) & busy[layout.link_ends].all(axis=1)
-        between_busy = busy[layout.sources] & busy[layout.destinations]
-        crossing = (normal.causes.routing @ between_busy.astype(float))[: layout.link_count]
-        suspects &= suspects[layout.reverse] & (crossing + crossing[layout.reverse] >= parameters.least_flows)
-        for link in np.flatnonzero(suspects).tolist():
+        links = np.flatnonzero(suspects & suspects[layout.reverse])
+        between_busy, crossing = busy[layout.sources] & busy[layout.destinations], np.zeros(layout.link_count)
+        crossing[links] = normal.causes.by_row[links][:, : normal.causes.flows] @ between_busy.astype(float)
+        for link in np.flatnonzero(crossing + crossing[layout.reverse] >= parameters.least_flows).tolist():
             drain = dict.fromkeys(layout.both_ways(link), COSTED_OUT)
             if np.count_nonzero(between_busy[normal.weights.rerouting(drain).flows]) >= parameters.least_flows:
                 normal.presume(drain)
