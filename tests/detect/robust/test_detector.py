@@ -73,6 +73,16 @@ def test_flows_that_rise_together_at_one_router_are_one_alert(kind):
     assert (alert.kind, {flow.ends for flow in alert.flows}) == (kind, pairs)
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_an_empty_link_is_a_loss_even_if_one_flow_had_most_of_it(seed):
+    traffic, link = Traffic(days=4, seed=seed), "Amsterdam>Frankfurt"
+    crossing = traffic.network.routing()[[traffic.network.rows.index(link)]].toarray()[0] > 0
+    traffic.flows[:, crossing] /= 10
+    traffic.flows[:, traffic.network.find_flow("Amsterdam", "Frankfurt")] *= 50
+    traffic.black_hole(link, first=150, count=5)
+    assert [(alert.kind, alert.subject) for alert in traffic.alerts()] == [("link-loss", link)]
+
+
 @pytest.mark.parametrize("observed", [True, False])
 def test_a_link_that_drops_everything_is_one_alert(observed):
     traffic = Traffic(days=4)

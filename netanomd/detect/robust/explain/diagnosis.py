@@ -128,6 +128,8 @@ def _accounts(
             remainder, last = residual.given(event.effect, event.covariance), situation.recent.get(event.subject, 0)
             rate = event.rate + event.persistence * last
             log_odds = residual.deviance - remainder.deviance + 2 * np.log(rate / (1 - rate) + 1e-300)
+            # To Σ, zero is a load like any other. But flows that merely fall hardly ever leave a link with nothing.
+            log_odds += parameters.empty_link * situation.empties_a_link(event.effect)
             groups[last > 0.5].append(Account(event, remainder, float(log_odds)))
     for accounts in groups.values():
         best = max(accounts, key=lambda account: account.log_odds)

@@ -8,11 +8,14 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.sparse import csc_array
 
-from netanomd.arrays import Floats, Indices
+from netanomd.arrays import Floats, Indices, Mask
 from netanomd.detect.findings import EventFinding, Layout
 from netanomd.detect.robust.explain.fit import Explanation
 from netanomd.detect.robust.model.normal import Normal
 from netanomd.detect.robust.model.residual import Residual
+
+EMPTY = 0.01  # the share of its load below which a link carries nothing
+MOST_LEFT = 0.1  # the share of what an event takes off a link that may still be on it
 
 
 class Subject(NamedTuple):
@@ -41,6 +44,18 @@ class Situation:
         """Each link's residual in bit/s. For a link without a sample, it is what the explanation implies."""
         changes = np.where(self.residual.observed, self.residual.values, self.explanation.effect)
         return changes[: self.normal.causes.layout.link_count]
+
+    @cached_property
+    def emptied(self) -> Mask:
+        """The busy links that were seen to carry nothing."""
+        links = len(self.changes)
+        loads = self.normal.level.loads[:links]
+        return self.residual.observed[:links] & (loads > self.least) & (self.changes < (EMPTY - 1) * loads)
+
+    def empties_a_link(self, effect: Floats) -> bool:
+        """Whether an event with this effect accounts for one of those links."""
+        links = self.emptied.nonzero()[0]
+        return bool((effect[links] < (1 - MOST_LEFT) * self.changes[links]).any())
 
     def shows(self, effect: Floats, share: float) -> bool:
         """A quick test of an event: whether the links it raises, and those it lowers, made this share of their move."""

@@ -37,6 +37,7 @@ class SearchParameters:
     temperature: float = 2.0  # T, which divides Λ since real noise has heavy tails. More lowers all confidences
     least_rival: float = 0.05  # the probability that a rival needs to be named. More hides doubt
     most_events: int = 4  # at one poll. More costs time
+    empty_link: float = 14.0  # log odds for an event that explains an empty link. More takes stopped flows for one
     hopeless_event: float = -10.0  # log odds that an event must reach for a second search. More misses faint ones
     settled_spread: float = 0.15  # share of its first spread that a lasting event keeps. More blurs surges beside it
     sparse_share: float = 0.5  # large causes per observed row that count as sparse. More reports chance fits

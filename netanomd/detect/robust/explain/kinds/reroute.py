@@ -12,14 +12,12 @@ import numpy as np
 from netanomd.arrays import Floats, Mask
 from netanomd.detect.findings import REROUTE, EventFinding
 from netanomd.detect.lasso import dense
-from netanomd.detect.robust.explain.kind import Event, Kind, Situation, Subject
+from netanomd.detect.robust.explain.kind import EMPTY, MOST_LEFT, Event, Kind, Situation, Subject
 from netanomd.detect.robust.model.residual import add_direction, diagonal
 from netanomd.detect.robust.model.weights import COSTED_OUT, Rerouting
 
 UNDONE = 1  # in a subject: the link goes back to its declared weight
 MIDWAY_SPREAD = 0.4  # of half the move, once for both directions and once for each: any part is then about as likely
-EMPTY = 0.01  # the share of its load below which a link carries nothing
-MOST_LEFT = 0.1  # the share of what a drain would move that may still be on its link
 NEXT_TO_NOTHING = 1e-3  # the share of its weight that a link keeps when it attracts all the flows that it can
 
 
