@@ -10,21 +10,24 @@ from netanomd.detect.robust.explain.diagnosis import Diagnosis, FoundEvent
 from netanomd.detect.robust.explain.kind import Subject
 from netanomd.detect.robust.explain.kinds.link_loss import loss_finding, lost_with
 from netanomd.detect.robust.follow.parameters import FollowParameters
+from netanomd.detect.robust.model.causes import Causes
 from netanomd.detect.robust.model.normal import Normal
 from netanomd.detect.state import Learner, Renumbering, State
 
 FORGOTTEN = 0.01  # an event that is less likely than this is not carried over to the next poll
 BACK = 0.3  # share of what it lost at which a link whose loss was accepted carries traffic again
+CLEARLY_BETTER = 0.5  # share of another account's misfit that a single flow must stay below
 
 
 class Events(Learner):
-    LEARNED = {"accepted": "L"}
+    LEARNED = {"accepted": "L", "lost": "L"}
 
     def __init__(self, rows: int, accept_polls: float, parameters: FollowParameters) -> None:
         self.chances: dict[Subject, float] = {}  # the probability of each event at the last poll
         self.polls: dict[Subject, float] = {}  # for how long each has held
         self.effects: dict[Subject, Floats] = {}  # what each loss or shift did to the rows at the last poll
         self.accepted = np.full(rows, np.inf)  # for a link whose loss is now normal, the load that means it is over
+        self.lost = np.zeros(rows)  # what those losses took from each row, in bit/s
         self._accept_polls, self._parameters = accept_polls, parameters
 
     def state(self, prefix: str = "") -> State:
@@ -37,6 +40,7 @@ class Events(Learner):
 
     def restore(self, state: State, renumbering: Renumbering | None = None, prefix: str = "") -> None:
         """In another network, an event that has no link is found anew."""
+        state = {f"{prefix}lost": np.zeros_like(state[f"{prefix}accepted"])} | state  # release 0.1.0 lacks it
         super().restore(state, renumbering, prefix)
         if f"{prefix}kinds" in state:
             rows = zip(state[f"{prefix}kinds"].tolist(), state[f"{prefix}table"].tolist(), strict=True)
@@ -94,16 +98,30 @@ class Events(Learner):
         self.polls = {subject: polls for subject, polls in self.polls.items() if subject.kind != kind}
         self.effects = {subject: effect for subject, effect in self.effects.items() if subject.kind != kind}
 
-    def accept(self, finding: EventFinding, loads: Floats) -> None:
+    def accept(self, finding: EventFinding, loads: Floats) -> Floats:
+        """Returns what the event did to the rows."""
+        effect = np.zeros(len(loads))
+        effect[list(finding.effect)] = list(finding.effect.values())
         if finding.kind == LINK_LOSS:
             self.accepted[finding.links[0]] = loads[finding.links[0]] + (1 - BACK) * finding.size
+            self.lost -= effect
         self.end(finding.kind)
+        return effect
 
-    def have_ended(self, rates: Floats) -> bool:
+    def have_ended(self, rates: Floats, normal: Normal) -> bool:
         """Whether traffic is back on a link whose loss was accepted."""
-        back = rates > self.accepted
+        if not (dropping := np.isfinite(self.accepted)).any():
+            return False
+        seen = np.isfinite(rates - normal.loads)
+        move, lost = np.where(seen, rates - normal.loads, 0), self.lost * seen
+        # Without a sample of the link itself, the other links of its flows tell.
+        back = np.where(np.isfinite(rates), rates > self.accepted, dropping & (move @ lost > (1 - BACK) * lost @ lost))
+        if not back.any() or _is_one_surge(move, lost, seen, normal.causes):
+            return False
         self.accepted[back] = np.inf
-        return bool(back.any())
+        if np.isinf(self.accepted).all():
+            self.lost = np.zeros_like(lost)
+        return True
 
     def _count(self, findings: dict[Subject, EventFinding], spared: Mask) -> list[EventFinding]:
         # One doubtful poll does not set the clock back to zero.
@@ -116,6 +134,15 @@ class Events(Learner):
             replace(finding, accepted=self.polls[subject] >= self._accept_polls and subject.kind != UNEXPLAINED)
             for subject, finding in findings.items()
         ]
+
+
+def _is_one_surge(move: Floats, lost: Floats, seen: Mask, causes: Causes) -> bool:
+    """Whether one flow fits this move of the rows clearly better than the return of what was lost."""
+    if not lost.any():
+        return False
+    by_flow = (np.maximum(causes.transposed @ move, 0) ** 2 / (causes.squared.T @ seen + 1e-300))[: causes.flows]
+    by_return = (move @ lost) ** 2 / (lost @ lost)
+    return bool(move @ move - by_flow.max() < CLEARLY_BETTER * (move @ move - by_return))
 
 
 def _finding(found: FoundEvent) -> EventFinding:

@@ -166,10 +166,14 @@ class Normal(Learner):
         self.flow_sizes.values += added
         self.level.noise.allow_for(added)
 
-    def start_again(self, rates: Floats) -> None:
-        """For when the level is lost: takes the next samples as they come, and keeps the rest of what was learned."""
+    def start_again(self, rates: Floats, likely_move: Floats | float = 0) -> None:
+        """For when the level is lost: takes the next samples as they come, and keeps the rest of what was learned.
+
+        A row that has moved far forgets its history. `likely_move` speaks for the rows that have no sample.
+        """
         self.unseen[:] = STALE_POLLS
-        self.forecast.forget(np.abs(rates - self.level.loads) > self._parameters.moved_share * self.level.loads)
+        move = np.where(np.isfinite(rates), rates - self.level.loads, likely_move)
+        self.forecast.forget(np.abs(move) > self._parameters.moved_share * self.level.loads)
         self.flow_sizes.fit_afresh(self.causes, rates, np.isfinite(rates))
         self.level.noise.allow_for(self.flow_sizes.values)
 

@@ -32,6 +32,23 @@ def test_a_lasting_link_loss_is_accepted_too():
     assert (alert.kind, alert.resolution) == ("link-loss", "accepted")
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_surge_over_a_link_whose_loss_was_accepted_is_not_taken_for_the_end_of_that_loss(seed):
+    traffic = Traffic(days=8, seed=seed)
+    traffic.black_hole("Amsterdam>Frankfurt", first=4 * DAY, count=3 * DAY)
+    traffic.add("Amsterdam", "Vienna", 2 * GBPS, first=6 * DAY, count=3)
+    loss, surge = traffic.alerts()
+    assert (loss.kind, surge.subject, surge.start) == ("link-loss", "Amsterdam>Vienna", traffic.time(6 * DAY))
+
+
+def test_the_end_of_an_accepted_loss_is_no_alert_when_the_sample_of_its_link_is_lost():
+    traffic = Traffic(days=8)
+    traffic.black_hole("Amsterdam>Frankfurt", first=4 * DAY, count=3 * DAY)
+    rates = traffic.rates()
+    rates[7 * DAY : 7 * DAY + 2, traffic.network.rows.index("Amsterdam>Frankfurt")] = np.nan
+    assert [alert.kind for alert in traffic.alerts(rates)] == ["link-loss"]
+
+
 def test_an_anomaly_that_creeps_up_over_half_a_day_is_found():
     traffic = Traffic(days=9, interval=600)
     traffic.add("Paris", "Vienna", np.linspace(0, 0.8 * GBPS, 72), first=1100, count=72)
