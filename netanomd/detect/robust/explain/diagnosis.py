@@ -23,6 +23,7 @@ HINT = 1e-6  # the score for each standard deviation beyond the first
 class Account:
     """One event, and the single causes of what it leaves."""
 
+    kind: Kind
     event: Event
     remainder: Residual
     log_odds: float  # Λ against "nothing happened"
@@ -87,9 +88,6 @@ def diagnose(situation: Situation, kinds: Sequence[Kind], prior: Prior, paramete
         situation = replace(situation, residual=found.residual, explanation=found.explanation, has_news=has_news)
         taken = {known.event.subject for known in found.events}
         accounts = [a for kind in kinds for a in _accounts(situation, kind, taken, prior, parameters)]
-        if any(known.event.weights for known in found.events):
-            # Each reroute is worked out from the same R, so a second would move the same flows again.
-            accounts = [account for account in accounts if not account.event.weights]
         if not accounts:
             break
         log_odds = np.array([*(account.log_odds for account in accounts), found.explanation.log_odds])
@@ -110,6 +108,8 @@ def diagnose(situation: Situation, kinds: Sequence[Kind], prior: Prior, paramete
         found.explanation = winner.rest or explain(found.residual, situation.normal, prior, situation.least, parameters)
         seen = winner.event.effect + found.residual.without(found.explanation.moves).part(winner.event.covariance)
         found.events.append(FoundEvent(winner.event, tempered[winner.event.subject], rivals, seen))
+        if winner.kind.once_a_poll:
+            kinds = [kind for kind in kinds if kind is not winner.kind]
         if not winner.event.effect.any():
             break  # it predicts nothing, so what it leaves is too blurred to show another event
     return found
@@ -130,7 +130,7 @@ def _accounts(
             log_odds = residual.deviance - remainder.deviance + 2 * np.log(rate / (1 - rate) + 1e-300)
             # To Σ, zero is a load like any other. But flows that merely fall hardly ever leave a link with nothing.
             log_odds += parameters.empty_link * situation.empties_a_link(event.effect)
-            groups[last > 0.5].append(Account(event, remainder, float(log_odds)))
+            groups[last > 0.5].append(Account(kind, event, remainder, float(log_odds)))
     for accounts in groups.values():
         best = max(accounts, key=lambda account: account.log_odds)
         rest, rest_log_odds = _search_rest(situation, best, prior, parameters)

@@ -95,6 +95,7 @@ class Kind:
     axis: ClassVar[str] = ""  # "F" if it has a column for each flow, "L" if for each row
     is_traffic: ClassVar[bool] = False  # whether its columns carry traffic all the time
     comes_with_split_flows: ClassVar[bool] = False  # whether a surge that has equal-cost paths makes it likelier
+    once_a_poll: ClassVar[bool] = False  # whether a poll can have only one of its events
 
     def columns(self, layout: Layout, routing: csc_array) -> csc_array:
         """L × its number of causes: how the rows change if each moves by 1 bit/s."""

@@ -28,6 +28,19 @@ class LinkLoss(Kind):
     least_z_score: float = 2.0  # for an unobserved link to be a candidate. More misses the losses of such links
 
     def events(self, situation: Situation) -> Iterator[Event]:
+        normal = situation.normal
+        for link, was_lost in self._suspects(situation):
+            fall, observed = -situation.changes[link], situation.residual.observed[link]
+            share = min(float(fall / normal.loads[link]), 1)
+            if not observed or share > self.whole_share:
+                yield from self._event(normal, link, 1.0, self.total_spread, self.rate)
+            if observed and share < self.most_share and fall > situation.least:
+                yield from self._event(normal, link, share, 2 * self.total_spread, self.partial_rate)
+            elif not observed and (was_lost or fall > situation.least):
+                yield from self._event(normal, link, 0.5, self.unseen_spread, self.unseen_factor * self.partial_rate)
+
+    def _suspects(self, situation: Situation) -> list[tuple[int, bool]]:
+        """The links that are worth weighing in full, and whether each may have had a loss at the last poll."""
         normal, residual, causes = situation.normal, situation.residual, situation.normal.causes
         loads, observed = normal.loads[: causes.layout.link_count], residual.observed[: causes.layout.link_count]
         fall = -situation.changes
@@ -36,26 +49,19 @@ class LinkLoss(Kind):
         fallen = fall > np.minimum(np.maximum(situation.least, self.least_share * loads), self.whole_share * loads)
         links = np.flatnonzero((loads > 0) & ~idle & (fallen | ~observed))
         if not len(links):
-            return
-        shares = np.minimum(fall[links] / loads[links], 1)
+            return []
         recent = np.zeros(len(links))
         for subject in situation.recent_of(LINK_LOSS):
             recent[links == subject.link] = situation.recent[subject]
         rank = residual.loss_z_scores(links, normal.flow_sizes.values)
-        dark = observed[links] & (shares > self.whole_share)
+        dark = observed[links] & (fall[links] / loads[links] > self.whole_share)
         rank += 100 * (recent + dark)  # these come first, whatever their z-score
         # Links that merely fell are ranked apart, since they may lie on either side of an unobserved one that failed.
         order, count = np.argsort(-rank), self.candidates if causes.exact else self.candidates_if_large
         partial = (observed[links] & ~dark)[order]
         best = np.append(order[~partial][:count], order[partial][: count // 2 + 1])
-        for place in best[rank[best] > self.least_z_score].tolist():
-            link, share = int(links[place]), float(shares[place])
-            if dark[place] or not observed[link]:
-                yield from self._event(normal, link, 1.0, self.total_spread, self.rate)
-            if observed[link] and share < self.most_share and fall[link] > situation.least:
-                yield from self._event(normal, link, share, 2 * self.total_spread, self.partial_rate)
-            elif not observed[link] and (recent[place] > 0.1 or fall[link] > situation.least):
-                yield from self._event(normal, link, 0.5, self.unseen_spread, self.unseen_factor * self.partial_rate)
+        best = best[rank[best] > self.least_z_score]
+        return list(zip(links[best].tolist(), (recent[best] > 0.1).tolist(), strict=True))
 
     def _event(self, normal: Normal, link: int, share: float, spread: float, rate: float) -> Iterator[Event]:
         flows, lost = lost_with(normal, link)

@@ -23,6 +23,8 @@ NEXT_TO_NOTHING = 1e-3  # the share of its weight that a link keeps when it attr
 
 @dataclass(frozen=True)
 class Reroute(Kind):
+    once_a_poll = True  # each is worked out from the same R, so a second would move the same flows again
+
     drain_rate: float = 0.001  # per poll, that some link is costed out. More takes falling flows for drains
     raise_rate: float = 0.0003  # per poll, that some weight rises by less. More takes pairs of bursts for reroutes
     lower_rate: float = 0.0001  # per poll, that some weight falls. More has the same cost
