@@ -55,10 +55,12 @@ class Layer:
         costs = np.full(offers.shape, np.inf)
         if not len(self.links):
             return costs, np.zeros((len(offers), 0), dtype=bool)
-        via = self._distances(offers[:, self._router])[:, self._head_node] + self.weight
+        # Unlike indexing, `take` keeps each destination's values together in memory, which speeds up all that follows.
+        via = self._distances(offers[:, self._router]).take(self._head_node, axis=1)
+        via += self.weight
         routers, first_links = np.unique(self.tail, return_index=True)
         costs[:, routers] = np.minimum.reduceat(via, first_links, axis=1)
-        return costs, np.isfinite(via) & (via <= costs[:, self.tail] * (1 + EQUAL_COST))
+        return costs, np.isfinite(via) & (via <= (costs * (1 + EQUAL_COST)).take(self.tail, axis=1))
 
     def least_costs_over(self, link: int, sources: Indices, destinations: Indices) -> Floats:
         """For each pair, a lower bound on the cost of a path that crosses the link: overload bits are ignored."""
@@ -110,7 +112,7 @@ class Areas:
         routes = [self.layers[0].routes(here)] if len(self.layers) == 1 else self._routes_by_area(arrived, here)
         decided, chosen = arrived, []
         for layer, (costs, hops) in zip(self.layers, routes, strict=True):
-            chosen.append(hops & ~decided[:, layer.tail])
+            chosen.append(hops & ~decided.take(layer.tail, axis=1))
             decided = decided | (np.isfinite(costs) & ~self.lans)
         return chosen
 

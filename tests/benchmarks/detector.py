@@ -121,6 +121,7 @@ def compare(name, matrix, target, peers):
 
 
 def routing():
+    elapsed = partial(timed, repeats=3, clock=time.perf_counter)  # not CPU time, since routing uses several cores
     for name, size in SIZES.items():
         network = network_of(*size)
         topology, busiest = network.topology, int(network.routing().sum(axis=1).argmax())
@@ -128,9 +129,9 @@ def routing():
         graph = csr_array(([link.weight for link in topology.links], ends.T.astype(np.int32)))
         report(
             f"R, {name}",
-            build=timed(lambda n=network: route(n.topology, n.sources, n.destinations), 3),
-            busiest_link_fails=timed(lambda n=network, k=busiest: n.routing(frozenset({k, n.topology.reverse[k]})), 3),
-            dijkstra_alone=timed(lambda graph=graph: dijkstra(graph), 3),
+            build=elapsed(lambda n=network: route(n.topology, n.sources, n.destinations)),
+            busiest_link_fails=elapsed(lambda n=network, k=busiest: n.routing(frozenset({k, n.topology.reverse[k]}))),
+            dijkstra_alone=elapsed(lambda graph=graph: dijkstra(graph)),
         )
 
 
