@@ -13,6 +13,7 @@ from netanomd.store.database import Database
 from netanomd.store.schema import acks, alert_flows, alert_links, alert_loads, alert_routers, alerts
 
 BATCH = 1000
+TRIED_FIRST = 10_000  # the latest alerts, among which the newest matches are looked for first
 
 
 @dataclass(frozen=True)
@@ -77,8 +78,14 @@ def read(database: Database, wanted: Filter, newest: int | None = None) -> Itera
 
 def _ids(connection: Connection, wanted: Filter, newest: int | None) -> Sequence[int]:
     # By start, since imported history has higher ids than the alerts that came after it.
-    query = wanted.apply(select(alerts.c.id)).order_by(alerts.c.start.desc(), alerts.c.id.desc())
-    return connection.scalars(query.limit(newest)).all()[::-1]
+    everything = select(alerts.c.id).order_by(alerts.c.start.desc(), alerts.c.id.desc())
+    query = wanted.apply(everything).limit(newest)
+    if newest and newest < TRIED_FIRST:
+        # A filter that most alerts pass would have them all sorted, so the latest ones are tried first.
+        ids = connection.scalars(query.where(alerts.c.id.in_(everything.limit(TRIED_FIRST)))).all()
+        if len(ids) == newest:
+            return ids[::-1]
+    return connection.scalars(query).all()[::-1]
 
 
 def _load(connection: Connection, ids: Sequence[int]) -> list[Alert]:

@@ -133,6 +133,16 @@ def test_alerts_are_found_by_each_filter_with_their_acks(database):
         assert alerts.count(connection, alerts.Filter(flows=[("B", "A")])) == 0
 
 
+@pytest.mark.parametrize(("newest", "expected"), [(1, [1]), (2, [3, 1]), (3, [5, 3, 1]), (9, [7, 5, 3, 1])])
+def test_the_newest_matches_are_found_among_the_latest_alerts_and_beyond(database, monkeypatch, newest, expected):
+    monkeypatch.setattr(alerts, "TRIED_FIRST", 4)
+    with database.transaction() as connection:
+        for number in range(1, 9):
+            start, kind = 9000 - 300 * number, Kind.FLOW if number % 2 else Kind.FAN_IN
+            alerts.save(connection, Alert(number, kind, start, start, 300), announced=True)
+        assert [alert.id for alert in alerts.find(connection, alerts.Filter(kinds=["flow"]), newest)] == expected
+
+
 def test_an_alerts_link_loads_outlive_the_polls(database):
     buffer, alert = WriteBuffer(database), change(1, 900)
     alert.alert.flows[0].path = ["A>B"]
