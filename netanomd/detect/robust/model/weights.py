@@ -13,7 +13,7 @@ from netanomd.detect.state import Learner
 
 COSTED_OUT = 2.0**32  # a weight at which a link carries only the flows that have no other way
 DENSE_CELLS = 10_000  # a smaller change is quicker to work with as a dense array
-MOST_CACHED = 400  # changes of routing; each takes a run of the shortest-path search to work out
+MOST_CACHED = 4_000_000  # entries of all kept changes of routing; each change takes a shortest-path search to work out
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Weights(Learner):
 
     def rerouting(self, weights: Mapping[int, float]) -> Rerouting:
         if (key := frozenset(weights.items())) not in self._cache:
-            if len(self._cache) >= MOST_CACHED:
+            while sum(max(kept.change.size, DENSE_CELLS) for kept in self._cache.values()) >= MOST_CACHED:
                 del self._cache[next(iter(self._cache))]
             change = csc_array(self._layout.route(self._down, self.changes | dict(weights)) - self.routing)
             flows = np.flatnonzero(abs(change).sum(axis=0) > 1e-9)
