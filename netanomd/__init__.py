@@ -1,4 +1,4 @@
 """Finds the origin-destination flow behind a traffic anomaly, from SNMP link counters and IGP weights."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["__version__"]

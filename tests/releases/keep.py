@@ -4,6 +4,7 @@ import gzip
 import tempfile
 from contextlib import closing
 from pathlib import Path
+from unittest.mock import patch
 
 from netanomd import __version__
 from netanomd.alerts.records import Ack
@@ -29,7 +30,8 @@ def history():
     for source in ("London", "Madrid", "Vienna"):
         traffic.add(source, "Amsterdam", GBPS, 38, 2)
     traffic.black_hole("Paris>Frankfurt", 46, 2)
-    traffic.cut("Milan", "Vienna", 54, 2)
+    traffic.cut("Milan", "Vienna", 51, 2)
+    traffic.reweigh("London", "Paris", 1000, 56, 4)
     traffic.add("Madrid", "London", 2 * GBPS, STORED - 2, 5)
     return traffic
 
@@ -52,7 +54,7 @@ def fill(config, traffic):
 
 
 (kept := Path(__file__).with_name(__version__)).mkdir()
-with tempfile.TemporaryDirectory() as place:
+with tempfile.TemporaryDirectory() as place, patch("socket.gethostname", return_value="monitor"):
     traffic, database = history(), Path(place, "netanomd.db")
     config = config_for(Path(place), traffic, syslog={"address": "./no-such-socket", "min_severity": "critical"})
     fill(config, traffic)

@@ -39,6 +39,11 @@ def within(now, then):
     return [within(*pair) for pair in zip(now, then, strict=True)] if isinstance(then, list) else now
 
 
+def links_of(alert):
+    detours, paths = alert.get("detours", []), (link for flow in alert["flows"] for link in flow["path"])
+    return {*alert["links"], *alert.get("link_changes", {}), *(detour["link"] for detour in detours), *paths}
+
+
 def test_this_version_is_kept_with_something_in_every_table(tmp_path):
     kept = Path(__file__).with_name(__version__) / "netanomd.db.gz"
     (tmp_path / "db").write_bytes(gzip.decompress(kept.read_bytes()))
@@ -72,7 +77,8 @@ def test_the_daemon_goes_on_with_its_model_its_open_alert_and_its_waiting_messag
     *unchanged, last = watcher.alerts()
     assert (unchanged, before[-1].state) == (before[:-1], "open")
     assert (last.subject, last.last_seen, last.resolution) == ("Madrid>London", later[2].time, "ended")
-    assert b"event=opened id=1 " in cleanup.enter_context(syslog.accept()[0]).recv(4096)
+    waiting = next(alert for alert in before if alert.severity == "critical")
+    assert f"event=opened id={waiting.id} ".encode() in cleanup.enter_context(syslog.accept()[0]).recv(4096)
 
 
 def test_old_alerts_are_found_by_link_and_old_acks_still_count(folder):
@@ -81,7 +87,7 @@ def test_old_alerts_are_found_by_link_and_old_acks_still_count(folder):
 
     then = [json.loads(line) for line in (folder / "alerts.jsonl").read_text().splitlines()]
     link = then[0]["flows"][0]["path"][0]
-    crossing = [a["id"] for a in then if link in a["links"] or any(link in flow["path"] for flow in a["flows"])]
+    crossing = [alert["id"] for alert in then if link in links_of(alert)]
     unacked = [alert["id"] for alert in then if not alert["acks"]]
     assert (ids("--link", link), ids("--unacked")) == (crossing, unacked)
     assert max(len(crossing), len(unacked)) < len(then)
