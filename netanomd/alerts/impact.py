@@ -178,7 +178,7 @@ def _effect_of(verdict: Verdict, routing: csc_array) -> Floats:
         for row, share in (finding.column or dict(zip(routing.indices[span], routing.data[span], strict=True))).items():
             effect[row] += share * finding.size
     for event in verdict.events:
-        effect[list(event.effect)] += list(event.effect.values())
+        effect += event.effect_on(len(effect))
     return effect
 
 

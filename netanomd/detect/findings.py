@@ -108,6 +108,12 @@ class EventFinding:
     standing: bool = False  # it was found at an earlier poll, and this one adds nothing to what was known
     accepted: bool = False  # it has lasted so long that it is now normal
 
+    def effect_on(self, rows: int) -> Floats:
+        """`effect` as an array of that many rows."""
+        effect = np.zeros(rows)
+        effect[list(self.effect)] = list(self.effect.values())
+        return effect
+
 
 def by_row(values: Floats) -> dict[int, float]:
     """The values that are not negligible beside the largest."""

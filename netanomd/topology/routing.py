@@ -37,7 +37,7 @@ class ForwardingTable:
         self.places = size * len(areas.layers)
         entries = []
         for number, (layer, chosen) in enumerate(zip(areas.layers, areas.next_hops(destinations), strict=True)):
-            towards, hop = np.unravel_index(np.flatnonzero(chosen), chosen.shape)
+            towards, hop = np.unravel_index(np.flatnonzero(chosen), chosen.shape)  # quicker than np.nonzero
             ends = (
                 towards * self.places + end + areas.lans[end] * number * size
                 for end in (layer.tail[hop], layer.head[hop])

@@ -204,9 +204,8 @@ class RobustDetector(Learner):
     def _step_with_traffic(self, rates: Floats, time: int) -> Verdict:
         if self.normal.mean_load > self._parameters.follow.another_network * self.normal.typical_load > 0:
             self._start_over()
-        normal, lost = self.normal, self.events.lost
-        if self.events.have_ended(rates, normal):
-            normal.start_again(rates, likely_move=lost)
+        normal = self.normal
+        self.events.review(normal, rates)
         self.standing.review(normal, rates, dropping=np.isfinite(self.events.accepted))
         if time % self._parameters.follow.creep_every < self._interval:
             if self._layout.pairs:
@@ -265,7 +264,8 @@ class RobustDetector(Learner):
         for reroute in self.events.confirmed_reroutes(diagnosis):
             self.standing.adopt(normal, reroute)
         for event in (event for event in verdict.events if event.accepted):
-            normal.start_again(rates, likely_move=self.events.accept(event, verdict.expected))
+            self.events.accept(event, verdict.expected)
+            normal.start_again(rates, likely_move=event.effect_on(len(rates)))
         flows = normal.causes.flows
         chances = np.maximum(np.maximum(diagnosis.chances, self.episodes.chances), diagnosis.hints)[:flows]
         return replace(

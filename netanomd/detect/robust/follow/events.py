@@ -98,30 +98,26 @@ class Events(Learner):
         self.polls = {subject: polls for subject, polls in self.polls.items() if subject.kind != kind}
         self.effects = {subject: effect for subject, effect in self.effects.items() if subject.kind != kind}
 
-    def accept(self, finding: EventFinding, loads: Floats) -> Floats:
-        """Returns what the event did to the rows."""
-        effect = np.zeros(len(loads))
-        effect[list(finding.effect)] = list(finding.effect.values())
+    def accept(self, finding: EventFinding, loads: Floats) -> None:
         if finding.kind == LINK_LOSS:
             self.accepted[finding.links[0]] = loads[finding.links[0]] + (1 - BACK) * finding.size
-            self.lost -= effect
+            self.lost -= finding.effect_on(len(loads))
         self.end(finding.kind)
-        return effect
 
-    def have_ended(self, rates: Floats, normal: Normal) -> bool:
-        """Whether traffic is back on a link whose loss was accepted."""
+    def review(self, normal: Normal, rates: Floats) -> None:
+        """Starts the level again if traffic is back on a link whose loss was accepted."""
         if not (dropping := np.isfinite(self.accepted)).any():
-            return False
-        seen = np.isfinite(rates - normal.loads)
-        move, lost = np.where(seen, rates - normal.loads, 0), self.lost * seen
+            return
+        seen = np.isfinite(move := rates - normal.loads)
+        move, lost = np.where(seen, move, 0), self.lost * seen
         # Without a sample of the link itself, the other links of its flows tell.
         back = np.where(np.isfinite(rates), rates > self.accepted, dropping & (move @ lost > (1 - BACK) * lost @ lost))
         if not back.any() or _is_one_surge(move, lost, seen, normal.causes):
-            return False
+            return
+        normal.start_again(rates, likely_move=self.lost)
         self.accepted[back] = np.inf
         if np.isinf(self.accepted).all():
-            self.lost = np.zeros_like(lost)
-        return True
+            self.lost[:] = 0
 
     def _count(self, findings: dict[Subject, EventFinding], spared: Mask) -> list[EventFinding]:
         # One doubtful poll does not set the clock back to zero.

@@ -31,7 +31,7 @@ class LinkLoss(Kind):
         normal = situation.normal
         for link, was_lost in self._suspects(situation):
             fall, observed = -situation.changes[link], situation.residual.observed[link]
-            share = min(float(fall / normal.loads[link]), 1)
+            share = min(float(fall / normal.level.loads[link]), 1)
             if not observed or share > self.whole_share:
                 yield from self._event(normal, link, 1.0, self.total_spread, self.rate)
             if observed and share < self.most_share and fall > situation.least:

@@ -65,7 +65,7 @@ class Reroute(Kind):
         large = changes[np.abs(changes) > situation.least / 2]
         if not (recent or (fell.any() and large[large > 0].sum() > self.least_regained * -large[large < 0].sum())):
             return
-        emptied = fell & (changes < (EMPTY - 1) * normal.level.loads[: len(changes)])
+        emptied = fell & situation.emptied
         for sign in (-1, 1):
             going_on = {link for link in recent if sign * changes[list(normal.causes.layout.both_ways(link))].sum() > 0}
             for link in sorted(self._suspects(situation, sign, emptied) | going_on):
