@@ -133,6 +133,8 @@ class Incidents:
     def _record_event(self, event: EventFinding) -> None:
         alert = next((a for a in self._alerts.values() if self.is_about(a, event) and a not in self._merged), None)
         alert = alert or self._revised_by(event) or self._new_alert(Kind(event.kind), self._state.time)
+        # A link is not said to carry nothing before it has had a sample.
+        alert.drained = event.drained and (alert.drained or bool(self._state.observed[list(event.links)].any()))
         if event.standing and alert.links:
             own = {link: bps for link, bps in self._link_changes(event).items() if link in alert.own_links}
             alert.link_changes = own | alert.link_changes  # its two directions may have been changed at different polls
@@ -140,7 +142,7 @@ class Incidents:
             return
         links = dict.fromkeys((*event.links[:MOST_LINKS_PER_EVENT], *event.rivals))
         alert.links = [self._network.rows[link] for link in links]
-        alert.moved, alert.drained = self._moved(event), event.drained
+        alert.moved = self._moved(event)
         alert.entered = None if event.entered is None else self._network.topology.routers[event.entered]
         self._extend_by_events(alert, [event])
 

@@ -123,7 +123,7 @@ class AlertLifecycle:
     def _rows_of(self, alert: Alert, routing: csc_array) -> Iterator[int]:
         if alert.links and not any(name in self._link_index for name in alert.links):
             return
-        yield from (self._link_index[name] for name in alert.links if name in self._link_index)
+        yield from (self._link_index[name] for name in (*alert.links, *alert.link_changes) if name in self._link_index)
         for entry in alert.flows:
             if (flow := self._network.find_flow(*entry.ends)) is not None:
                 rows = routing.indices[routing.indptr[flow] : routing.indptr[flow + 1]].tolist()

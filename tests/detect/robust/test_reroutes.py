@@ -75,6 +75,33 @@ def test_a_reroute_of_a_few_polls_ends_too(weight, count):
     assert (alert.kind, alert.resolution, alert.duration) == ("reroute", "ended", count * traffic.interval)
 
 
+def without_samples(traffic, link, polls):
+    rates = traffic.rates()
+    rates[np.ix_(FIRST + np.array(polls), traffic.both_ways(*link))] = np.nan
+    return rates
+
+
+@pytest.mark.parametrize("unobserved", [[0, 1], [1, 2], [0, 1, 2, 3, 4]])
+@pytest.mark.parametrize(("link", "weight", "wording"), CHANGES.values(), ids=CHANGES)
+def test_a_new_weight_is_one_alert_though_its_link_has_no_sample_at_first(link, weight, wording, unobserved):
+    traffic = Traffic(days=2.2)
+    traffic.reweigh(*link, weight, first=FIRST, count=10)
+    [alert] = traffic.alerts(without_samples(traffic, link, unobserved))
+    assert (alert.kind, sorted(alert.own_links)) == ("reroute", [">".join(link), ">".join(link[::-1])])
+    assert (alert.start, alert.last_seen) == (traffic.time(FIRST), traffic.time(FIRST + 9))
+    assert re.search(wording, summary_of(alert))
+
+
+@pytest.mark.parametrize("unobserved", [range(10), range(14), range(-FIRST, 25)], ids=["during", "longer", "always"])
+def test_a_drained_link_that_has_no_sample_is_named_and_not_said_to_carry_nothing(unobserved):
+    traffic = Traffic(days=2.2)
+    traffic.reweigh(*LINK, MAX_METRIC, first=FIRST, count=10)
+    [alert] = traffic.alerts(without_samples(traffic, LINK, unobserved))
+    assert (alert.own_links, alert.drained, alert.resolution) == (NAMES, False, "ended")
+    assert (alert.start, alert.last_seen) == (traffic.time(FIRST), traffic.time(FIRST + 9))
+    assert re.search("left Amsterdam–Frankfurt for .*, as if its weight had been raised", summary_of(alert))
+
+
 @pytest.mark.parametrize("shares", [(0.2, 0.2), (0.8, 0.8), (0.2, 0.7), (1, 0)])
 def test_a_drain_that_begins_and_ends_between_two_polls_is_one_alert(shares):
     """`shares` are those of the first and the last interval for which each direction is costed out."""

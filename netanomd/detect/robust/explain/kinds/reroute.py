@@ -40,10 +40,11 @@ class Reroute(Kind):
     shown_share: float = 0.12  # of the expected move, for a reroute to be weighed at all. More finds it a poll later
     candidates: int = 3  # links weighed in each direction of change. More costs time
     lowered_if_large: int = 1  # the same for a fall, with the approximate Σ. Each more costs a search of most paths
+    unobserved: int = 2  # links without a sample that are weighed besides. More costs time
     outcomes: int = 2  # new weights weighed for each link, besides costing it out. More costs time
 
     def events(self, situation: Situation) -> Iterator[Event]:
-        if not (situation.recent_of(REROUTE) or (situation.has_news and situation.changes.max() > situation.least / 2)):
+        if not (situation.has_news or situation.recent_of(REROUTE)):
             return
         for link in (presumed := situation.normal.weights.presumed_links):
             yield from self._undone(situation, link)
@@ -63,14 +64,19 @@ class Reroute(Kind):
         z_scores = (residual.values * residual.observed / np.sqrt(diagonal(residual.covariance)))[: len(changes)]
         fell = (z_scores < -self.least_z_score) & (changes < -situation.least)
         large = changes[np.abs(changes) > situation.least / 2]
-        if not (recent or (fell.any() and large[large > 0].sum() > self.least_regained * -large[large < 0].sum())):
+        regained = large[large > 0].sum() > self.least_regained * -large[large < 0].sum()
+        unobserved = self._unobserved_suspects(situation)
+        # Such a link may be the only one that fell or rose. A large network has too many of them to ask at every surge.
+        if not (recent or (fell.any() and regained) or (unobserved and normal.causes.exact)):
             return
         emptied = fell & situation.emptied
         for sign in (-1, 1):
-            going_on = {link for link in recent if sign * changes[list(normal.causes.layout.both_ways(link))].sum() > 0}
-            for link in sorted(self._suspects(situation, sign, emptied) | going_on):
+            moved = _moves(situation, sign)
+            going_on = {link for link in recent if moved[list(normal.causes.layout.both_ways(link))].sum() > 0}
+            besides = unobserved if normal.causes.exact or sign < 0 else set()
+            for link in sorted(self._suspects(situation, sign, emptied) | going_on | besides):
                 if sign < 0 or link not in normal.weights.presumed_links:
-                    for event in self._of_link(situation, link, sign):
+                    for event in self._of_link(situation, link, sign, moved):
                         yield self._reopened(event, sign) if recent and emptied.any() else event
 
     def _reopened(self, event: Event, sign: int) -> Event:
@@ -118,17 +124,30 @@ class Reroute(Kind):
             most = most[emptied[most] | ~situation.residual.observed[most]]
         return set(list(dict.fromkeys(np.minimum(most, causes.layout.reverse[most]).tolist()))[:count])
 
-    def _of_link(self, situation: Situation, link: int, sign: int) -> Iterator[Event]:
-        """`sign` is that of the change of the link's load."""
-        layout, changes = situation.normal.causes.layout, situation.changes
+    def _unobserved_suspects(self, situation: Situation) -> set[int]:
+        """Links without a sample, ranked by how much the links at their two routers have changed."""
+        layout = situation.normal.causes.layout
+        links = np.flatnonzero(~situation.residual.observed[: layout.link_count])
+        if not len(links) or len(situation.explanation.chosen) < 2:
+            return set()
+        links = np.unique(np.minimum(links, layout.reverse[links]))
+        at_router = np.bincount(layout.link_ends.ravel(), np.abs(situation.changes).repeat(2))
+        nearby = at_router[layout.link_ends[links]].sum(axis=1)
+        most = np.argsort(-nearby)[: self.unobserved]
+        return set(links[most[nearby[most] > situation.least]].tolist())
+
+    def _of_link(self, situation: Situation, link: int, sign: int, moved: Floats) -> Iterator[Event]:
+        """`sign` is that of the change of the link's load, and `moved` is how far each link's has gone that way."""
+        layout = situation.normal.causes.layout
         both = layout.both_ways(link)
-        yield from self._of_directions(situation, link, both, sign, 2 / layout.link_count)
-        weak, strong = sorted(both, key=lambda end: sign * changes[end]) if len(both) > 1 else (link, link)
-        if sign * changes[weak] < sign * changes[strong] / 10:
-            yield from self._of_directions(situation, link, (strong,), sign, self.one_way_share / layout.link_count)
+        yield from self._of_directions(situation, link, both, sign, moved[list(both)].sum(), 2 / layout.link_count)
+        weak, strong = sorted(both, key=moved.__getitem__) if len(both) > 1 else (link, link)
+        if moved[weak] < moved[strong] / 10:
+            share = self.one_way_share / layout.link_count
+            yield from self._of_directions(situation, link, (strong,), sign, moved[strong], share)
 
     def _of_directions(
-        self, situation: Situation, link: int, ends: tuple[int, ...], sign: int, share: float
+        self, situation: Situation, link: int, ends: tuple[int, ...], sign: int, seen: float, share: float
     ) -> Iterator[Event]:
         normal, subject = situation.normal, Subject(REROUTE, link)
         now = {end: float(normal.weights.in_force[end]) for end in ends}
@@ -143,10 +162,9 @@ class Reroute(Kind):
         needed = (rerouting.extra_cost / np.maximum(crossing, 1e-9)).round(6)
         steps, step_of = np.unique(needed, return_inverse=True)
         moved = np.bincount(step_of, crossing * normal.flow_sizes.values[rerouting.flows]).cumsum()
-        seen = sign * situation.changes[list(ends)].sum()
         if sign < 0:
             yield from self._events(situation, subject, rerouting, needed >= steps[0], extreme, share * self.drain_rate)
-            if seen > (1 - EMPTY) * normal.level.loads[list(ends)].sum():
+            if situation.emptied[list(ends)].any() and seen > (1 - EMPTY) * normal.level.loads[list(ends)].sum():
                 return  # no flow is left on the link, which the approximate Σ cannot tell from a few
         limits = np.append(steps[1:], min(now.values()))[: len(steps) - (sign < 0)]
         rate = share * (self.raise_rate if sign < 0 else self.lower_rate) / self.outcomes
@@ -170,7 +188,7 @@ class Reroute(Kind):
         flows, moves = rerouting.flows[moving], rerouting.change[:, moving]
         expected = moves @ normal.flow_sizes.values[flows]
         awaited = subject in situation.recent or subject.first == UNDONE
-        if not awaited and not situation.shows(expected, self.shown_share):
+        if not awaited and not situation.shows(expected * situation.residual.observed, self.shown_share):
             return
         effect, covariance = normal.effect_of(flows, moves, self.total_spread)
         links = normal.causes.layout.both_ways(subject.link)
@@ -185,6 +203,19 @@ class Reroute(Kind):
                 crossing = dense(moves[[end]])[0] != 0
                 add_direction(covariance, MIDWAY_SPREAD * (moves @ (crossing * normal.flow_sizes.values[flows])) / 2)
             yield Event(subject, effect, covariance, self.midway_share * rate, 0, finding, weights=weights)
+
+
+def _moves(situation: Situation, sign: int) -> Floats:
+    """How far each link's load has risen, or with a negative `sign` fallen, in bit/s.
+
+    A link without a sample is taken to move with its other direction. If that shows nothing, and the link is at fault,
+    it has moved about as far as any other.
+    """
+    moved, normal = sign * situation.changes, situation.normal
+    observed, reverse = situation.residual.observed[: len(moved)], normal.causes.layout.reverse
+    farthest = np.minimum(np.abs(moved).max(), normal.level.loads[: len(moved)] if sign < 0 else np.inf)
+    shown = observed & (np.abs(moved) > situation.least)
+    return np.where(observed, moved, np.where(shown[reverse], moved[reverse], farthest))
 
 
 def _likeness(one: Floats, other: Floats) -> float:
