@@ -39,8 +39,16 @@ class Health:
     @property
     def observed_share(self) -> float:
         """The share of rows with a sample, among those that are polled and up."""
-        idle = self.reasons.get("not-polled", 0) + self.reasons.get("link-down", 0)
-        return self.observed / max(self.rows - idle, 1)
+        return self.observed / self._rows_in_use
+
+    @property
+    def answered_share(self) -> float:
+        """The same, but a row also counts if its counter was read and needs only a second reading to give a rate."""
+        return (self.observed + self.reasons.get("no-baseline", 0)) / self._rows_in_use
+
+    @property
+    def _rows_in_use(self) -> int:
+        return max(self.rows - self.reasons.get("not-polled", 0) - self.reasons.get("link-down", 0), 1)
 
     @property
     def unreachable(self) -> list[str]:

@@ -29,7 +29,9 @@ class Notices:
         health.notices = {name: since for name, since in health.notices.items() if name in bad}
         # When most routers are silent, the cause is more likely here than in each of them.
         for name in [NETWORK] if NETWORK in bad else sorted(bad):
-            due = self._bad_polls[name] >= POLLS_BEFORE_NOTICE and name not in health.notices
+            # If the counters answer again, the next poll will have rates, and nobody need be woken.
+            recovering = name == NETWORK and health.answered_share >= LEAST_OBSERVED
+            due = self._bad_polls[name] >= POLLS_BEFORE_NOTICE + recovering and name not in health.notices
             if due and not any(silence.covers_router(name) for silence in silences):
                 health.notices[name] = time - (self._bad_polls[name] - 1) * health.interval
                 messages.append(_message(name, health.notices[name], time))

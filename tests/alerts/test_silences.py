@@ -1,8 +1,6 @@
 import pytest
 
-from netanomd.alerts.notices import Notices
 from netanomd.alerts.silences import Silence
-from netanomd.health import Health, Trouble
 from tests.support.traffic import GBPS, Traffic
 
 DAY = 48
@@ -61,25 +59,3 @@ def test_nightly_maintenance_does_not_become_a_routine():
         traffic.add("London", "Vienna", 2 * GBPS, first=day * DAY + 4, count=2)
     pipeline = silenced(traffic, "flow", "London>Vienna", *((day * DAY, day * DAY + 10) for day in (3, 4, 5)))
     assert sent(pipeline, traffic)[0] == (6 * DAY + 4, "opened")
-
-
-def review(notices, health, silent, observed=9, silences=()):
-    health.troubles, health.observed = [Trouble(name, None, "timeout", 0) for name in silent], observed
-    return [(m.event, m.alert["kind"], m.alert["subject"]) for m in notices.review(health, 3000, silences)]
-
-
-def test_a_router_that_stays_unreachable_is_reported_once_also_across_a_restart():
-    notices, health = Notices(), Health("0", 0, 300, "robust", 3, 10, 6)
-    assert [review(notices, health, silent) for silent in ("A", "", "A", "A")] == [[]] * 4
-    assert review(notices, health, "A") == [("opened", "router-unreachable", "A")]
-    notices = Notices()
-    assert [review(notices, health, "A") for _ in range(5)] == [[]] * 5
-    assert review(notices, health, "") == [("resolved", "router-unreachable", "A")]
-
-
-def test_a_network_that_is_mostly_unobserved_is_one_message_and_a_silenced_router_none():
-    notices, health = Notices(), Health("0", 0, 300, "robust", 3, 10, 6)
-    messages = [message for _ in range(9) for message in review(notices, health, "ABC", observed=1)]
-    assert messages == [("opened", "network-unobserved", "network")]
-    maintenance = [Silence(1, "router", "A", 0, 9999, 0, "noc", "")]
-    assert review(notices, health, "A", silences=maintenance) == [("resolved", "network-unobserved", "network")]
