@@ -1,12 +1,12 @@
 """The real daemon, as a process of its own, against simulated routers and a syslog listener on loopback."""
 
 import asyncio
-import random
 import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,7 @@ from netanomd.topology.readers.table import topology_csv
 HEADLINE = "# Written by `netanomd demo`, which replaces this folder's files each time it runs."
 COMMUNITY = "demo"
 WINDOW = 28
-LOSS = 0.04  # of replies
+SECONDS_BETWEEN_LOSSES = 4  # the routers take turns to lose their replies for a second
 SURGE = "London", "Vienna", 2e9
 SURGE_SECONDS = 6
 DRAIN = "Amsterdam", "Frankfurt"
@@ -65,15 +65,15 @@ class _SyslogListener(asyncio.DatagramProtocol):
 async def run_demo(folder: Path, say: Say) -> DemoResult:
     _clear(folder)
     network = Network.of(backbone())
-    traffic, chance, fates = LiveTraffic(network), random.Random(0), list[bool]()
+    traffic, fates = LiveTraffic(network), list[bool]()
 
-    def loses_reply() -> bool:
-        fates.append(chance.random() < LOSS)
+    def loses_reply(turn: int) -> bool:
+        fates.append(int(time.time()) % (SECONDS_BETWEEN_LOSSES * len(agents)) == SECONDS_BETWEEN_LOSSES * turn)
         return fates[-1]
 
     agents = {name: await SimulatedAgent(traffic.ports(name), COMMUNITY).listen() for name in network.topology.routers}
-    for agent in agents.values():
-        agent.loses_reply = loses_reply
+    for turn, agent in enumerate(agents.values()):
+        agent.loses_reply = partial(loses_reply, turn)
     loop = asyncio.get_running_loop()
     listener, _ = await loop.create_datagram_endpoint(lambda: _SyslogListener(say), local_addr=("127.0.0.1", 0))
     config_file, database_file = folder / "netanomd.toml", folder / "netanomd.db"

@@ -1,6 +1,7 @@
 """The installed daemon against the demo's simulated backbone, polled every second."""
 
 import asyncio
+import gc
 import signal
 import threading
 import time
@@ -23,6 +24,8 @@ class Stage(Watcher):
         self.loop = asyncio.new_event_loop()
         agents = {name: SimulatedAgent(self.traffic.ports(name), V2C["community"]) for name in self.topology.routers}
         self.agents = {name: self.loop.run_until_complete(agent.listen()) for name, agent in agents.items()}
+        gc.freeze()  # a collection of all that earlier tests have loaded would hold up the agents' replies
+        cleanup.callback(gc.unfreeze)
         (thread := threading.Thread(target=self.loop.run_forever)).start()
         cleanup.callback(thread.join)
         cleanup.callback(self.loop.call_soon_threadsafe, self.loop.stop)
