@@ -40,7 +40,7 @@ class Reroute(Kind):
     shown_share: float = 0.12  # of the expected move, for a reroute to be weighed at all. More finds it a poll later
     candidates: int = 3  # links weighed in each direction of change. More costs time
     lowered_if_large: int = 1  # the same for a fall, with the approximate Σ. Each more costs a search of most paths
-    unobserved: int = 2  # links without a sample that are weighed besides. More costs time
+    unobserved: int = 2  # links without a sample that are weighed besides, with the exact Σ. More costs time
     outcomes: int = 2  # new weights weighed for each link, besides costing it out. More costs time
 
     def events(self, situation: Situation) -> Iterator[Event]:
@@ -65,16 +65,14 @@ class Reroute(Kind):
         fell = (z_scores < -self.least_z_score) & (changes < -situation.least)
         large = changes[np.abs(changes) > situation.least / 2]
         regained = large[large > 0].sum() > self.least_regained * -large[large < 0].sum()
-        unobserved = self._unobserved_suspects(situation)
-        # Such a link may be the only one that fell or rose. A large network has too many of them to ask at every surge.
-        if not (recent or (fell.any() and regained) or (unobserved and normal.causes.exact)):
+        unobserved = self._unobserved_suspects(situation)  # one of these may be the only link that fell or rose
+        if not (recent or unobserved or (fell.any() and regained)):
             return
         emptied = fell & situation.emptied
         for sign in (-1, 1):
             moved = _moves(situation, sign)
             going_on = {link for link in recent if moved[list(normal.causes.layout.both_ways(link))].sum() > 0}
-            besides = unobserved if normal.causes.exact or sign < 0 else set()
-            for link in sorted(self._suspects(situation, sign, emptied) | going_on | besides):
+            for link in sorted(self._suspects(situation, sign, emptied) | going_on | unobserved):
                 if sign < 0 or link not in normal.weights.presumed_links:
                     for event in self._of_link(situation, link, sign, moved):
                         yield self._reopened(event, sign) if recent and emptied.any() else event
@@ -125,10 +123,13 @@ class Reroute(Kind):
         return set(list(dict.fromkeys(np.minimum(most, causes.layout.reverse[most]).tolist()))[:count])
 
     def _unobserved_suspects(self, situation: Situation) -> set[int]:
-        """Links without a sample, ranked by how much the links at their two routers have changed."""
+        """Links without a sample, ranked by how much the links at their two routers have changed.
+
+        A large network gets none, since each would cost a search of many paths.
+        """
         layout = situation.normal.causes.layout
         links = np.flatnonzero(~situation.residual.observed[: layout.link_count])
-        if not len(links) or len(situation.explanation.chosen) < 2:
+        if not (situation.normal.causes.exact and len(links) and len(situation.explanation.chosen) > 1):
             return set()
         links = np.unique(np.minimum(links, layout.reverse[links]))
         at_router = np.bincount(layout.link_ends.ravel(), np.abs(situation.changes).repeat(2))
